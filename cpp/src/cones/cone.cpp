@@ -9,7 +9,7 @@
 namespace meritopt {
 namespace {
 
-constexpr double kUnlimited = std::numeric_limits<double>::infinity();
+constexpr double kNoLimit = std::numeric_limits<double>::infinity();
 
 void require_at_least(const char* name, Index value, Index least) {
   if (value >= least) return;
@@ -36,8 +36,8 @@ const char* fault_of_limits(double lower, double upper) {
   if (std::isnan(lower)) return "lower is NaN";
   if (std::isnan(upper)) return "upper is NaN";
   if (lower > upper) return "lower is above upper";
-  if (lower == kUnlimited) return "lower is +infinity";
-  if (upper == -kUnlimited) return "upper is -infinity";
+  if (lower == kNoLimit) return "lower is +infinity";
+  if (upper == -kNoLimit) return "upper is -infinity";
   return nullptr;
 }
 
@@ -46,11 +46,11 @@ const char* fault_of_limits(double lower, double upper) {
 Cone Cone::zero(Index size) { return uniform_interval("Cone::zero", size, 0, 0); }
 
 Cone Cone::nonnegative(Index size) {
-  return uniform_interval("Cone::nonnegative", size, 0, kUnlimited);
+  return uniform_interval("Cone::nonnegative", size, 0, kNoLimit);
 }
 
 Cone Cone::nonpositive(Index size) {
-  return uniform_interval("Cone::nonpositive", size, -kUnlimited, 0);
+  return uniform_interval("Cone::nonpositive", size, -kNoLimit, 0);
 }
 
 Cone Cone::interval(std::vector<double> lower, std::vector<double> upper) {

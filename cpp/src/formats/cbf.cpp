@@ -59,7 +59,7 @@ class CbfReader {
       std::string keyword = upper_case(field);
       if (!is_cbf_keyword(keyword)) {
         const bool surplus = !previous.empty() && (to_number(field) || is_in(kStructure, previous));
-        scanner_.fail("expected a keyword, found " + quoted(field) +
+        scanner_.fail("expected a keyword, found " + in_quotes(field) +
                       (surplus ? "; has " + previous + " more lines than it declares?" : ""));
       }
       scanner_.end_line(keyword);
@@ -99,7 +99,7 @@ class CbfReader {
     } else if (keyword == "OBJSENSE") {
       const std::string sense = upper_case(scanner_.field());
       if (sense != "MIN" && sense != "MAX") {
-        scanner_.fail("expected MIN or MAX, found " + quoted(sense));
+        scanner_.fail("expected MIN or MAX, found " + in_quotes(sense));
       }
       maximize_ = sense == "MAX";
     } else if (keyword == "POWCONES" || keyword == "POW*CONES") {
@@ -145,7 +145,7 @@ class CbfReader {
     for (Index k = 0; k < count; ++k) {
       scanner_.require_line(end);
       if (scanner_.rest()[0] > '9' && is_cbf_keyword(scanner_.peek())) {
-        scanner_.fail("found " + quoted(scanner_.peek()) + " after only " + std::to_string(k) +
+        scanner_.fail("found " + in_quotes(scanner_.peek()) + " after only " + std::to_string(k) +
                       " of " + lines);
       }
       read_line();
@@ -195,7 +195,7 @@ class CbfReader {
       if (index && kind == "POW") return {Domain::kPower, 3, exponent(name, *index, false)};
       if (index && kind == "POW*") return {Domain::kDualPower, 3, exponent(name, *index, true)};
     }
-    scanner_.fail("the cone " + quoted(name) +
+    scanner_.fail("the cone " + in_quotes(name) +
                   " is not supported; the supported ones are F, L+, L-, L=, Q, QR, EXP, EXP*, "
                   "@k:POW and @k:POW*");
   }
@@ -203,12 +203,12 @@ class CbfReader {
   double exponent(const std::string& name, double index, bool dual) const {
     const std::vector<double>& list = dual ? dual_exponents_ : exponents_;
     if (!(index >= 0 && index < static_cast<double>(list.size())) || index != std::floor(index)) {
-      scanner_.fail("the cone " + quoted(name) + " has no entry in an earlier " +
+      scanner_.fail("the cone " + in_quotes(name) + " has no entry in an earlier " +
                     (dual ? "POW*CONES" : "POWCONES"));
     }
     const double alpha = list[static_cast<std::size_t>(index)];
     if (std::isnan(alpha)) {
-      scanner_.fail("the cone " + quoted(name) +
+      scanner_.fail("the cone " + in_quotes(name) +
                     " is not supported: a power cone must have two parameters");
     }
     return alpha;

@@ -29,7 +29,7 @@ Problem parse_text(std::string_view text, const ReadOptions& options) {
   if (formats::is_cbf_keyword(start.peek())) return formats::read_cbf(text, options);
   if (formats::to_number(start.peek())) return formats::read_sdpa(text, options);
   start.fail("expected VER (CBF) or the number of variables (SDPA), found " +
-             formats::quoted(start.peek()));
+             formats::in_quotes(start.peek()));
 }
 
 }  // namespace

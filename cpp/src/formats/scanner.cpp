@@ -43,7 +43,7 @@ void fail_at(Index line, const std::string& cause) {
   throw std::invalid_argument("line " + std::to_string(std::max<Index>(line, 1)) + ": " + cause);
 }
 
-std::string quoted(std::string_view field) {
+std::string in_quotes(std::string_view field) {
   std::string text = "'";
   for (const char c : field.substr(0, kLongestQuote)) text += c >= ' ' && c <= '~' ? c : '?';
   return text + (field.size() > kLongestQuote ? "...'" : "'");
@@ -120,15 +120,15 @@ double Scanner::number(std::string_view name) {
          (unread_.empty() ? "; is the file truncated?" : ""));
   }
   const std::optional<double> value = to_number(last_field_);
-  if (!value) fail("expected " + std::string(name) + ", found " + quoted(last_field_));
-  if (!std::isfinite(*value)) fail(std::string(name) + " is not finite: " + quoted(last_field_));
+  if (!value) fail("expected " + std::string(name) + ", found " + in_quotes(last_field_));
+  if (!std::isfinite(*value)) fail(std::string(name) + " is not finite: " + in_quotes(last_field_));
   return *value;
 }
 
 double Scanner::whole_number(std::string_view name) {
   const double value = number(name);
   if (value != std::floor(value)) {
-    fail(std::string(name) + " must be a whole number, not " + quoted(last_field_));
+    fail(std::string(name) + " must be a whole number, not " + in_quotes(last_field_));
   }
   return value;
 }
@@ -136,7 +136,7 @@ double Scanner::whole_number(std::string_view name) {
 Index Scanner::integer(std::string_view name, Index least, Index most) {
   const double value = whole_number(name);
   if (value < static_cast<double>(least) || value > static_cast<double>(most)) {
-    fail(std::string(name) + " is " + quoted(last_field_) +
+    fail(std::string(name) + " is " + in_quotes(last_field_) +
          (most < least ? ", but the file declares none"
                        : ", outside " + std::to_string(least) + " to " + std::to_string(most)));
   }
@@ -146,12 +146,12 @@ Index Scanner::integer(std::string_view name, Index least, Index most) {
 Index Scanner::size(std::string_view name, Index least, Index limit) {
   const double value = whole_number(name);
   if (std::abs(value) > static_cast<double>(limit)) {
-    fail(std::string(name) + " is " + quoted(last_field_) + ", beyond the limit of " +
+    fail(std::string(name) + " is " + in_quotes(last_field_) + ", beyond the limit of " +
          std::to_string(limit));
   }
   if (value < static_cast<double>(least)) {
     fail(std::string(name) + " must be at least " + std::to_string(least) + ", not " +
-         quoted(last_field_));
+         in_quotes(last_field_));
   }
   return static_cast<Index>(value);
 }
@@ -159,7 +159,7 @@ Index Scanner::size(std::string_view name, Index least, Index limit) {
 void Scanner::end_line(std::string_view after) {
   if (!has_field()) return;
   const bool after_comma = rest_.data()[-1] == ',' && is_digit(rest_[0]);
-  fail("unexpected " + quoted(peek()) + " after " + std::string(after) +
+  fail("unexpected " + in_quotes(peek()) + " after " + std::string(after) +
        (after_comma ? " (decimals are written with a point, not a comma)" : ""));
 }
 

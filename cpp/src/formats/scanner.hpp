@@ -13,7 +13,7 @@ namespace meritopt::formats {
 [[noreturn]] void fail_at(Index line, const std::string& cause);
 
 /// A field as it is shown in a message: quoted, printable and short.
-std::string quoted(std::string_view field);
+std::string in_quotes(std::string_view field);
 
 /// A number in C or Fortran notation, whatever the locale. It may be infinite or NaN.
 std::optional<double> to_number(std::string_view field);

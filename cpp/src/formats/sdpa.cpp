@@ -90,7 +90,7 @@ class SdpaReader {
       for (std::size_t k = 0; k < blocks_.size(); ++k) read_dense_block(matrix, k);
     }
     if (scanner_.has_field() || next_data_line()) {
-      scanner_.fail("unexpected " + quoted(scanner_.peek()) + " after the " +
+      scanner_.fail("unexpected " + in_quotes(scanner_.peek()) + " after the " +
                     std::to_string(variables_ + 1) + " matrices of a dense SDPA file");
     }
     return model_.build(variables_, blocks_, false);

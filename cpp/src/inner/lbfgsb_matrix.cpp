@@ -6,7 +6,7 @@ namespace meritopt {
 namespace {
 
 /// Products that subtraction has cut to this part of their size are computed afresh.
-constexpr double kCancellation = 1e-6;
+constexpr double kProductCancellation = 1e-6;
 /// Rows of V that are worked on at a time, so that several products read it from memory once.
 constexpr Index kChunk = 1024;
 
@@ -145,7 +145,7 @@ void LbfgsbMatrix::split(const Vector& marks) {
     for (const int i : changed_) move_row(i);
     for (Index j = 0; j < pairs_; ++j) {
       peaks_[j] = std::max(peaks_[j], free_y_(2 * j, j));
-      afresh = afresh || free_y_(2 * j, j) + theta_ < kCancellation * peaks_[j];
+      afresh = afresh || free_y_(2 * j, j) + theta_ < kProductCancellation * peaks_[j];
     }
   }
   if (afresh) recompute_products();

@@ -22,7 +22,7 @@ constexpr double kOptimism = 10;
 /// The relative fall in F that makes a basin another one.
 constexpr double kImprovement = 1e-6;
 /// Without a box, starts lie within this many times max(1, |x_i|) of the iterate.
-constexpr double kReach = 2;
+constexpr double kStartReach = 2;
 /// A box this many times wider than that only stands in for infinity.
 constexpr double kWidestBox = 1e4;
 
@@ -100,7 +100,7 @@ class MultistartSolver final : public InnerSolver {
   void draw(const InnerTask& task) {
     for (Index i = 0; i < task.problem.variables(); ++i) {
       const double x = task.point.x[i];
-      const double reach = kReach * std::max(1.0, std::abs(x));
+      const double reach = kStartReach * std::max(1.0, std::abs(x));
       double lower = task.problem.lower()[i];
       double upper = task.problem.upper()[i];
       if (upper - lower > kWidestBox * reach) {

@@ -11,8 +11,8 @@ namespace meritopt {
 namespace {
 
 /// Iterations after which the outer loop gets a look at the iterate.
-constexpr int kIterationShare = 100;
-constexpr int kPatience = 10;
+constexpr int kNewtonStepShare = 100;
+constexpr int kNewtonPatience = 10;
 /// The residual of the Newton system is cut by at least this factor.
 constexpr double kLoosestForcing = 0.1;
 /// Products that one step may take.
@@ -47,13 +47,13 @@ class NewtonCgSolver final : public InnerSolver {
     products_ = 0;
     for (;; ++outcome.iterations) {
       task.monitor.check();
-      const std::optional<InnerStatus> verdict = descent_.verdict(task, kPatience);
+      const std::optional<InnerStatus> verdict = descent_.verdict(task, kNewtonPatience);
       if (task.monitor.logs(2)) {
         task.monitor.log(2, "  newton-cg %4d  F %.10e  gradient %.2e  step %.2e  products %d",
                          outcome.iterations, descent_.value(), descent_.projected_gradient(),
                          length, products_);
       }
-      if (verdict || outcome.iterations == kIterationShare) {
+      if (verdict || outcome.iterations == kNewtonStepShare) {
         outcome.status = verdict.value_or(InnerStatus::kUnfinished);
         return outcome;
       }

@@ -23,9 +23,6 @@ constexpr Index kBlasTriangle = 192;
 // From this many multiplications on, a checkpoint costs nothing beside the work.
 constexpr double kCheckedWork = 1e6;
 
-constexpr Transpose kNo = Transpose::kNo;
-constexpr Transpose kYes = Transpose::kYes;
-
 Transpose flipped(Transpose op) { return op == kNo ? kYes : kNo; }
 char letter(Transpose op) { return op == kNo ? 'N' : 'T'; }
 // A multiple of the vector width near n / 2.

@@ -21,6 +21,8 @@ struct Panel {
 };
 
 enum class Transpose { kNo, kYes };
+inline constexpr Transpose kNo = Transpose::kNo;
+inline constexpr Transpose kYes = Transpose::kYes;
 
 /// c = alpha op(a) op(b) + beta c. With beta = 0, c is not read.
 void multiply(const Backend& backend, double alpha, Panel a, Transpose op_a, Panel b,

@@ -12,7 +12,7 @@ namespace {
 /// set the penalty for good.
 constexpr double kLeastStep = 1e-8;
 /// Keeps penalties finite where the violation cannot vanish.
-constexpr double kLargestPenalty = 1e100;
+constexpr double kPenaltyCeiling = 1e100;
 constexpr double kSlowStiffening = 1.5;
 
 void check_step(double step) {
@@ -95,7 +95,7 @@ void DualStep::apply(int iteration, Input p, Input wanted, Output penalties) {
     increase_ *= std::min(length(iteration, p, wanted), std::numeric_limits<double>::max());
   }
   for (Index i = 0; i < penalties.size(); ++i) {
-    penalties[i] = std::max(penalties[i], std::min(penalties[i] + increase_[i], kLargestPenalty));
+    penalties[i] = std::max(penalties[i], std::min(penalties[i] + increase_[i], kPenaltyCeiling));
   }
 }
 

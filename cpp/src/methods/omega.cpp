@@ -10,7 +10,7 @@ namespace meritopt {
 namespace {
 
 /// Relative to t, since omega's own scale near zero is t. It suits central differences.
-constexpr double kDifferenceStep = 1e-5;
+constexpr double kOmegaStep = 1e-5;
 /// A user's omega is sampled until it passes this, and then counts as unbounded.
 constexpr double kLargeValue = 1e6;
 constexpr int kDoublings = 40;
@@ -78,7 +78,7 @@ Derivatives OmegaFunction::custom_at(double t) const {
   const double value = custom_value(t);
   if (value == kInfinity) return {kInfinity, 0, 0};
   const auto& derivative = std::get<CustomOmega>(omega_).derivative;
-  const double h = kDifferenceStep * std::min(t, domain_ - t);
+  const double h = kOmegaStep * std::min(t, domain_ - t);
   if (derivative) {
     const double first = derivative(t);
     assume(first >= 0, "omega", "that omega is increasing, with a derivative >= 0", first);

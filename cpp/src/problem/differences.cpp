@@ -26,7 +26,7 @@ constexpr double kShortestStep = 1e3 * kRoundoff;
 constexpr double kLongestStep = 0.1;
 // A function bends sharply if it does so within this share of a variable's size.
 constexpr double kSharpBend = 0.03;
-constexpr double kConstantShare = 1e-8;
+constexpr double kUnchangedShare = 1e-8;
 constexpr double kMostNoise = 1e-3;
 // Noise may shrink with the function, so it is measured again after a change by this factor.
 constexpr double kStaleNoise = 100;
@@ -287,7 +287,7 @@ void Differences::finish(const Task& task, const Column& c, const Sink& sink) {
   // Between bounds closer than the step, a slope of either sign is a bound's multiplier.
   const double noise = std::max(measured_noise_[0], 0.25 * kRoundoff * std::abs(base_[0]));
   // Where f is all but a constant, its size has suggested long steps, which may miss what it does.
-  const bool constant = std::abs(base_[0] - first_value_) < kConstantShare * std::abs(base_[0]);
+  const bool constant = std::abs(base_[0] - first_value_) < kUnchangedShare * std::abs(base_[0]);
   const double trusted = constant ? kLongestStep * std::max(1.0, std::abs(x)) : kInfinity;
   const double error = noise / std::min(std::abs(c.near), trusted);
   const bool pinned = std::min(above, below) < c.step && error < 0.1 * std::abs(slope_[0]);

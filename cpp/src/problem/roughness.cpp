@@ -11,7 +11,7 @@ namespace {
 constexpr double kShortest = 1e-8;
 constexpr int kDecades = 6;
 // Second differences this many times the rounding of the terms are real.
-constexpr double kResolved = 300;
+constexpr double kAboveRounding = 300;
 
 }  // namespace
 
@@ -21,7 +21,7 @@ constexpr double kResolved = 300;
 Roughness roughness(Evaluator& problem, const Point& point, Input y, Point& spare) {
   const auto lagrangian = [&](const Point& p) { return p.objective + view(y).dot(p.values); };
   const double rounding =
-      kResolved * kRoundoff *
+      kAboveRounding * kRoundoff *
       (std::abs(point.objective) + view(y).cwiseAbs().dot(point.values.cwiseAbs()) +
        point.gradient.cwiseAbs().dot(point.x.cwiseAbs()));
   const auto at = [&](double length) {

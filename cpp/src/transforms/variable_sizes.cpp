@@ -18,9 +18,9 @@ constexpr double kSensitive = 1e-3;
 // A length is right if some function changes over it by its own size, within this factor.
 constexpr double kNear = 30;
 constexpr int kMostProbes = 8;
-constexpr int kMostPasses = 4;
+constexpr int kMostSizingPasses = 4;
 
-bool moderate(double size) { return size <= kModerate && size >= 1 / kModerate; }
+bool is_moderate_size(double size) { return size <= kModerate && size >= 1 / kModerate; }
 
 double width_of(const Evaluator& problem, Index j) {
   return problem.upper()[j] - problem.lower()[j];
@@ -117,7 +117,7 @@ double VariableSizes::length_by_values(Evaluator& problem, const Point& point, P
 void VariableSizes::size_the_rest(Evaluator& problem, const Point& point, Point& spare) {
   const Index n = sizes_.size();
   const bool probing = n <= kMostProbed;
-  for (int pass = 0; pass < (probing ? kMostPasses : 1) && sizes_.minCoeff() == 0; ++pass) {
+  for (int pass = 0; pass < (probing ? kMostSizingPasses : 1) && sizes_.minCoeff() == 0; ++pass) {
     size_functions(problem, point);
     for (Index j = 0; j < n; ++j) {
       if (sizes_[j] > 0) continue;
@@ -125,7 +125,8 @@ void VariableSizes::size_the_rest(Evaluator& problem, const Point& point, Point&
       if (length == kInfinity) continue;
       length = std::min(length, width_of(problem, j));
       if (point.x[j] != 0) length = std::clamp(length, std::abs(point.x[j]), 1.0);
-      if (probing && !moderate(length)) length = length_by_values(problem, point, spare, j, length);
+      if (probing && !is_moderate_size(length))
+        length = length_by_values(problem, point, spare, j, length);
       // Unchecked, a length counts only if no slope suggests ordinary units.
       for_slopes(problem, point, j, [&](Index /*i*/, double slope) {
         if (!probing && slope > 1e-5 && slope < 1e4) length = 1;
@@ -149,7 +150,7 @@ bool VariableSizes::measure(Evaluator& problem, Point& point, Point& spare) {
   // A huge problem that shows no odd size is spared the vectors below.
   bool odd = n <= kMostProbed || problem.rows() > 0;
   for (Index j = 0; j < n && !odd; ++j)
-    odd = point.x[j] != 0 && !moderate(stated_size(problem, point, j));
+    odd = point.x[j] != 0 && !is_moderate_size(stated_size(problem, point, j));
   if (!odd) return problem.differentiate(point);
 
   sizes_.resize(n);
@@ -169,10 +170,11 @@ bool VariableSizes::measure(Evaluator& problem, Point& point, Point& spare) {
   if (problem.affine() && problem.cones().has_matrices()) functions_.resize(0);
 
   const bool discredited =
-      n <= kMostProbed && std::any_of(sizes_.begin(), sizes_.end(),
-                                      [&](double size) { return size > 0 && !moderate(size); });
+      n <= kMostProbed && std::any_of(sizes_.begin(), sizes_.end(), [&](double size) {
+        return size > 0 && !is_moderate_size(size);
+      });
   for (double& size : sizes_) {
-    if (size == 0 || (moderate(size) && !discredited)) size = 1;
+    if (size == 0 || (is_moderate_size(size) && !discredited)) size = 1;
   }
   return adopt(problem, point, sizes_);
 }

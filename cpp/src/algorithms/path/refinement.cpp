@@ -11,7 +11,7 @@ namespace {
 
 // Directions for one matrix, and new ones in a row that may fail to lower the defect.
 constexpr Index kMostDirections = 60;
-constexpr Index kMostIdle = 12;
+constexpr Index kMostIdleDirections = 12;
 // A large correction brings rounding of its own, which a further pass removes.
 constexpr int kPasses = 3;
 
@@ -83,7 +83,7 @@ Index Refinement::combine(const DualNorm& norm, double enough, double accuracy) 
   double least = norm(defect_);
   Index best = 0;
   const Index known = count_;
-  for (Index k = 0; least > enough && k - std::max(best, known) < kMostIdle; ++k) {
+  for (Index k = 0; least > enough && k - std::max(best, known) < kMostIdleDirections; ++k) {
     if (k == count_) {
       problem_->checkpoint();
       if (!add_direction(accuracy)) break;

@@ -19,7 +19,7 @@ constexpr double kImbalance = 2;
 constexpr double kStretchGain = 0.2;
 constexpr int kLongestStretch = 20;
 /// A stretch whose promised |r| came true within this factor earns the next one more trust.
-constexpr double kAgreement = 1.2;
+constexpr double kPromiseFactor = 1.2;
 constexpr int kMostTrust = 3;
 /// The first steps change the active part of the spectrum wholesale, which misleads acceleration.
 constexpr int kPlainSteps = 6;
@@ -28,7 +28,7 @@ constexpr int kSettling = 7;
 /// An accelerated step that multiplies |r| by more than this is taken back.
 constexpr double kSetback = 2;
 /// The run ends when this many steps have not halved |r|.
-constexpr int kPatience = 70;
+constexpr int kStepsToHalve = 70;
 /// The stop test is applied each time that |r| has fallen by this factor, and after this many
 /// steps. Each time costs another decomposition.
 constexpr double kReportGain = 1e-5;
@@ -187,7 +187,7 @@ bool Splitting::worth_going_on(double residual) {
     record_ = residual;
     record_step_ = steps_;
   }
-  return steps_ - record_step_ < kPatience;
+  return steps_ - record_step_ < kStepsToHalve;
 }
 
 // Moves the task's point and multipliers on. False if it found nothing better than they were.
@@ -207,7 +207,7 @@ bool Splitting::advance(InnerTask& task, int& projections) {
     ++projections;
     residual = project(task);
     if (promised > 0) {
-      trust_ = residual < kAgreement * promised ? std::min(trust_ + 1, kMostTrust) : 1;
+      trust_ = residual < kPromiseFactor * promised ? std::min(trust_ + 1, kMostTrust) : 1;
     }
     promised = 0;
     if (residual > last) until_stretch_ = kSettling;

@@ -16,7 +16,7 @@ namespace {
 constexpr double kCentral = 1e-3;
 // Step limits are sought up to this length, and found to this share of themselves.
 constexpr double kLongestStep = 1.25;
-constexpr double kLimitAccuracy = 1e-3;
+constexpr double kBoundaryAccuracy = 1e-3;
 constexpr int kMostLimitSteps = 60;
 // A margin below this share of the entries would be rounded away.
 constexpr double kLeastMargin = 1e-13;
@@ -227,24 +227,24 @@ class NonsymmetricBlock final : public KeptBlock {
   double limit_along(const Triple& v, const Triple& step, double inner_margin) const {
     double high = kLongestStep;
     for (const int i : {first_, first_ + 1}) {
-      if (v[i] + high * step[i] <= 0) high = -(1 - kLimitAccuracy) * v[i] / step[i];
+      if (v[i] + high * step[i] <= 0) high = -(1 - kBoundaryAccuracy) * v[i] / step[i];
     }
     double outer_margin = margin(v + high * step);
     if (outer_margin > 0) return high;
     double low = 0;
     for (int k = 0; k < kMostLimitSteps; ++k) {
       const double chord = low + (high - low) * inner_margin / (inner_margin - outer_margin);
-      if (!(high - chord > kLimitAccuracy * high)) return std::isfinite(chord) ? chord : low;
+      if (!(high - chord > kBoundaryAccuracy * high)) return std::isfinite(chord) ? chord : low;
       const double trial = chord + (k == 0 ? 0.5 : 0.3) * (high - chord);
       const double value = margin(v + trial * step);
       if (value > 0) {
         const double beyond = trial + (trial - low) * value / (inner_margin - value);
-        if (value < inner_margin && beyond - trial <= kLimitAccuracy * trial) return trial;
+        if (value < inner_margin && beyond - trial <= kBoundaryAccuracy * trial) return trial;
         low = trial;
         inner_margin = value;
       } else {
         const double beyond = trial - (high - trial) * value / (outer_margin - value);
-        if (outer_margin < value && beyond - chord <= kLimitAccuracy * chord) return chord;
+        if (outer_margin < value && beyond - chord <= kBoundaryAccuracy * chord) return chord;
         high = trial;
         outer_margin = value;
       }

@@ -10,8 +10,6 @@
 namespace meritopt {
 namespace {
 
-constexpr Transpose kNo = Transpose::kNo;
-constexpr Transpose kYes = Transpose::kYes;
 // A factor is treated as sparse if it fills at most one in this many entries.
 constexpr Index kSparseShare = 6;
 // From this order on, Lanczos finds a step limit faster than a reduction to tridiagonal form.

@@ -9,8 +9,6 @@
 namespace meritopt {
 namespace {
 
-constexpr Transpose kNo = Transpose::kNo;
-constexpr Transpose kYes = Transpose::kYes;
 // Columns of the Gram matrix that are formed at a time.
 constexpr Index kGramStrip = 96;
 

@@ -20,9 +20,6 @@ constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
 // only after this many values in a row went without one.
 constexpr int kQuietValues = 3;
 
-constexpr Transpose kNo = Transpose::kNo;
-constexpr Transpose kYes = Transpose::kYes;
-
 class PsdProjector final : public Projector {
  public:
   explicit PsdProjector(Index order) : order_(order), values_(order), work_(order * order) {}

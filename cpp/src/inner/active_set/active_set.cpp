@@ -11,8 +11,8 @@ namespace meritopt {
 namespace {
 
 constexpr double kFirstPenalty = 1e9;
-constexpr int kStepsPerSubproblem = 50;
-constexpr int kMostIdleSteps = 5;
+constexpr int kProgramsPerSubproblem = 50;
+constexpr int kMostIdlePrograms = 5;
 // Beyond this many variables, differences make a measurement dearer than many steps.
 constexpr Index kMostCheaplyMeasured = 20;
 constexpr double kStricter = 1e-4;
@@ -192,12 +192,12 @@ class ActiveSetSolver final : public InnerSolver {
           r.violation > tolerance || r.debt > tolerance * r.unit || !penalty.follows_multipliers;
       const bool rough = model.rough_differences();
       const bool dear = model.differenced() && !rough && task.point.x.size() > kMostCheaplyMeasured;
-      const bool spent = failed || tiny || state_.idle >= (dear ? 3 : 1) * kMostIdleSteps;
+      const bool spent = failed || tiny || state_.idle >= (dear ? 3 : 1) * kMostIdlePrograms;
       if (solved && (steps > 0 || spent) &&
           (blocked || (task.tolerance > 10 * tolerance && !passes)))
         return InnerStatus::kConverged;
       if (search_.stuck() && steps > 0) return InnerStatus::kStalled;
-      if (steps >= (passes ? 4 : 1) * kStepsPerSubproblem) return InnerStatus::kUnfinished;
+      if (steps >= (passes ? 4 : 1) * kProgramsPerSubproblem) return InnerStatus::kUnfinished;
 
       // A model that sees nothing to gain, where the slopes do, is suspect. One more step may show.
       state_.doubts = settled ? state_.doubts + 1 : 0;

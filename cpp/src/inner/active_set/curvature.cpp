@@ -6,14 +6,14 @@ namespace meritopt {
 namespace {
 
 // Powell's damping keeps this share of the model's curvature along a step.
-constexpr double kDamping = 0.2;
+constexpr double kPowellDamping = 0.2;
 // What is always added to a matrix that may be singular: a share of each diagonal entry, and of
 // the curvature that would make the gradient's step one size long.
 constexpr double kInflation = 1e-14;
 constexpr double kLeastCurvature = 1e-11;
 // The weights of the active limits that are tried, relative to B, before B is shifted.
 constexpr double kLimitWeight = 1e2;
-constexpr double kFirstShift = 1e-6;
+constexpr double kFirstConvexShift = 1e-6;
 constexpr int kMostShifts = 40;
 constexpr double kOffset = 1e-3;
 constexpr double kFarOff = 4;
@@ -169,10 +169,10 @@ void Curvature::update_bfgs(const Vector& step, Vector& change) {
   model_ *= factor;
   product_ *= factor;
   modelled *= factor;
-  if (curvature < kDamping * modelled) {
-    const double share = (1 - kDamping) * modelled / (modelled - curvature);
+  if (curvature < kPowellDamping * modelled) {
+    const double share = (1 - kPowellDamping) * modelled / (modelled - curvature);
     change = share * change + (1 - share) * product_;
-    curvature = kDamping * modelled;
+    curvature = kPowellDamping * modelled;
   }
   add_outer(model_, 1 / curvature, change, change);
   add_outer(model_, -1 / modelled, product_, product_);
@@ -230,10 +230,11 @@ bool Curvature::give(InnerTask& task, QuadraticProgram& program, double penalty,
     if (attempt(0, 0)) return true;
   }
   const double unit = scale * sizes.cwiseAbs2().minCoeff();
-  shift_ = std::max(kind_ == Kind::kBfgs ? 1e-14 * unit : 1e-3 * kFirstShift * unit, 0.1 * shift_);
+  shift_ =
+      std::max(kind_ == Kind::kBfgs ? 1e-14 * unit : 1e-3 * kFirstConvexShift * unit, 0.1 * shift_);
   for (int k = 0; k < kMostShifts; ++k, shift_ *= 5) {
     if (!attempt(weight, shift_)) continue;
-    if (exact()) indefinite_ = shift_ > kFirstShift * unit;
+    if (exact()) indefinite_ = shift_ > kFirstConvexShift * unit;
     // A matrix that is barely positive would give a huge step.
     return attempt(weight, 2 * shift_);
   }

@@ -7,7 +7,7 @@ namespace meritopt {
 namespace {
 
 constexpr double kSufficientFall = 1e-4;
-constexpr int kMostTrials = 25;
+constexpr int kMostStepTrials = 25;
 constexpr double kShortestStep = 4 * kRoundoff;
 constexpr double kShortfall = 1e-5;
 // A linearisation is consistent if the step leaves less than this share of the violation.
@@ -239,7 +239,7 @@ double StepSearch::advance(InnerTask& task, const QuadraticPenalty& penalty, boo
   const Point& point = task.point;
   double share = 1;
   last_rise_ = 0;
-  for (int trials = 0; trials < kMostTrials && share * length_ > kShortestStep; ++trials) {
+  for (int trials = 0; trials < kMostStepTrials && share * length_ > kShortestStep; ++trials) {
     double fall = try_step(task, penalty, program_.step(), share);
     const double wanted = share * slope_ > noise_ ? kSufficientFall * share * slope_ : -noise_;
     if (std::isfinite(fall)) last_rise_ = -fall;

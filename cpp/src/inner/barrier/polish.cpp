@@ -9,8 +9,8 @@ namespace {
 constexpr int kMostSteps = 6;
 // On the diagonal, the first holds a variable or drops a row. The second lets active rows depend on
 // each other.
-constexpr double kHuge = 1e20;
-constexpr double kTiny = 1e-10;
+constexpr double kHugeWeight = 1e20;
+constexpr double kTinyWeight = 1e-10;
 // The solution is near. A longer move, relative to the variables, shows a wrong active set.
 constexpr double kLongestMove = 0.1;
 // A variable this near a bound, relative to its size, was aimed at it.
@@ -107,7 +107,8 @@ bool Polish::step(const PolishTask& task, BarrierSystem& system, bool factor) {
   const Index n = problem.variables();
   const Index m = problem.rows();
   work_.resize(n + m);
-  for (Index k = 0; k < n + m; ++k) work_[k] = (sides_[k] != 0) == (k < n) ? kHuge : kTiny;
+  for (Index k = 0; k < n + m; ++k)
+    work_[k] = (sides_[k] != 0) == (k < n) ? kHugeWeight : kTinyWeight;
   if (factor && !system.factor_at(problem, trial, multipliers_, work_)) return false;
   problem.lagrangian_gradient(trial, multipliers_, gradient_);
   for_entries(problem, trial, gradient_, multipliers_, [&](Index k, const Entry& e) {

@@ -9,14 +9,14 @@ namespace {
 constexpr Index kLargestDense = 400;
 constexpr Index kPairs = 8;
 // Powell's damping keeps this share of the model's curvature along a step.
-constexpr double kDamping = 0.2;
+constexpr double kKeptCurvature = 0.2;
 // If a step finds less than this share of the dense model's curvature, the whole model shrinks,
-// though by no more than kDamping: updates alone are slow to lower it.
+// though by no more than kKeptCurvature: updates alone are slow to lower it.
 constexpr double kShrinkBelow = 0.5;
 constexpr double kLeastFirstScale = 1e-2;
 constexpr double kLeastScale = 1e-8;
 constexpr double kLargestScale = 1e10;
-constexpr double kSolveAccuracy = 1e-9;
+constexpr double kUpdateAccuracy = 1e-9;
 
 }  // namespace
 
@@ -77,15 +77,15 @@ void QuasiNewton::update(Input step, Vector& change) {
   double modelled = view(step).dot(product_);
   if (!(modelled > 0)) return reset(step.size(), solved_.rows() - step.size());
   if (dense_ && curvature > 0 && curvature < modelled * kShrinkBelow) {
-    const double factor = std::max(curvature / modelled, kDamping);
+    const double factor = std::max(curvature / modelled, kKeptCurvature);
     entries_ *= factor;
     product_ *= factor;
     modelled *= factor;
   }
-  if (curvature < kDamping * modelled && (dense_ || curvature <= 0)) {
-    const double share = (1 - kDamping) * modelled / (modelled - curvature);
+  if (curvature < kKeptCurvature * modelled && (dense_ || curvature <= 0)) {
+    const double share = (1 - kKeptCurvature) * modelled / (modelled - curvature);
     change = share * change + (1 - share) * product_;
-    curvature = kDamping * modelled;
+    curvature = kKeptCurvature * modelled;
   }
   if (dense_) {
     const Index n = step.size();
@@ -112,7 +112,7 @@ bool QuasiNewton::prepare(KktSystem& system) {
     solved_.col(k).head(n) = columns_.col(k);
     solved_.col(k).tail(rows).setZero();
     const Output column = solved_.col(k);
-    system.solve(column.subspan(0, n), column.subspan(n, rows), kSolveAccuracy);
+    system.solve(column.subspan(0, n), column.subspan(n, rows), kUpdateAccuracy);
     for (Index i = k; i < 2 * pairs_; ++i) {
       capacitance(i, k) = columns_.col(i).dot(solved_.col(k).head(n));
     }
