@@ -1,4 +1,4 @@
-"""Runs every Python sample of the manual, and the examples."""
+"""Runs every Python sample of the manual and the examples, and follows the links."""
 
 import re
 import runpy
@@ -10,12 +10,9 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [
-    page
-    for page in [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
-    if BLOCK.search(page.read_text(encoding="utf-8"))
-]
-OPTIONAL = {"casadi", "cvxpy", "distributed", "jax", "matplotlib", "pyomo", "tqdm"}
+MANUAL = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for page in MANUAL if BLOCK.search(page.read_text(encoding="utf-8"))]
+OPTIONAL = {"casadi", "clarabel", "cvxpy", "distributed", "jax", "matplotlib", "pyomo", "tqdm"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -35,6 +32,23 @@ def test_samples_run(page, tmp_path, monkeypatch):
             if error.name not in OPTIONAL:
                 raise
             pytest.skip(f"{error.name} is not installed")
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.S | re.M)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
