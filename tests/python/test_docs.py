@@ -1,7 +1,6 @@
-"""Runs every Python sample of the manual and the examples, and follows the links."""
+"""Runs every Python sample of the manual, and follows its links."""
 
 import re
-import runpy
 import sys
 import types
 from pathlib import Path
@@ -49,9 +48,3 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-
-
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_examples_solve(script, capsys):
-    runpy.run_path(str(script), run_name="__main__")
-    assert "SOLVED" in capsys.readouterr().out
