@@ -1,9 +1,9 @@
 """A controller: one feedback law that stops a crane's load from swinging, for three rope lengths.
 
 The state is the trolley's position and speed, and the rope's angle and its rate. Sensors measure
-only the first three, and the motor's force is `gain @ measurements`. We want the gain with the least
-quadratic cost. Each rope has a Lyapunov matrix P whose trace bounds that cost, and P multiplies the
-gain, so the matrix inequalities are not convex. The crane is made up, and linearised at rest.
+only the first three, and the motor's force is `gain @ measurements`. We want the gain with the
+least quadratic cost. Each rope has a Lyapunov matrix P whose trace bounds that cost. P multiplies
+the gain, so the matrix inequalities are not convex. The crane is made up, and linearised at rest.
 
 `python crane.py picture.png` also draws the result, with matplotlib.
 """
@@ -27,8 +27,9 @@ UPPER = np.triu_indices(4)
 def closed_loop(gain, rope):
     """M in d(state)/dt = M state, and Q in the cost's rate state' Q state."""
     force = gain @ SENSORS
-    trolley = (force + [0, 0, LOAD * GRAVITY, 0]) / TROLLEY
-    swing = -(trolley + [0, 0, GRAVITY, 0]) / rope
+    angle = np.array([0, 0, 1, 0])
+    trolley = (force + LOAD * GRAVITY * angle) / TROLLEY
+    swing = -(trolley + GRAVITY * angle) / rope
     M = np.array([[0, 1, 0, 0], trolley, [0, 0, 0, 1], swing])
     return M, STATE_COST + FORCE_COST * np.outer(force, force)
 

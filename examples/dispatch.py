@@ -1,8 +1,8 @@
 """A proven global minimum: the cheapest way to share a load among three steam turbines.
 
-A turbine wastes steam whenever one of its valves is partly open, so its cost has ripples with a kink
-at each valve point. That makes dozens of local minima. Branch and bound finds the lowest, and proves
-that no other is lower. The turbines are made up.
+A turbine wastes steam whenever one of its valves is partly open, so its cost has ripples with a
+kink at each valve point. That makes dozens of local minima. Branch and bound finds the lowest, and
+proves that no other is lower. The turbines are made up.
 
 It needs `pip install casadi`. `python dispatch.py picture.png` also draws it, with matplotlib.
 """
