@@ -99,8 +99,4 @@ Triple LocalFrame::dual_in(const Triple& dz) const {
           (dz[second_] - rows_[0][second_] * v0 - rows_[1][second_] * v1) * inverse_pivots_[2]};
 }
 
-Triple LocalFrame::dual_out(const Triple& v) const {
-  return v[0] * rows_[0] + v[1] * rows_[1] + v[2] * rows_[2];
-}
-
 }  // namespace meritopt

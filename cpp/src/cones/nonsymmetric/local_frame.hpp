@@ -22,9 +22,8 @@ class LocalFrame {
   /// R ds, and its inverse.
   Triple primal_in(const Triple& ds) const;
   Triple primal_out(const Triple& v) const;
-  /// R^-T dz, and its inverse.
+  /// R^-T dz
   Triple dual_in(const Triple& dz) const;
-  Triple dual_out(const Triple& v) const;
 
  private:
   void factor();
