@@ -150,8 +150,10 @@ class BarrierNewton final : public NewtonSolver {
         system_.exact_hessian() && system_.has_equalities() && !system_.has_cones()) {
       finder_.fit_multipliers(task, system_);
     }
-    task.monitor.log(1, "newton: %s factorisation, %s Hessian", system_.linear_system().kind(),
-                     system_.exact_hessian() ? "exact" : "quasi-Newton");
+    if (!task.problem.objective_ignored()) {
+      task.monitor.log(1, "newton: %s factorisation, %s Hessian", system_.linear_system().kind(),
+                       system_.exact_hessian() ? "exact" : "quasi-Newton");
+    }
     return started_;
   }
 
