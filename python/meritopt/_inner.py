@@ -46,8 +46,9 @@ class Multistart(BuiltInInner):
 
 @dataclass(frozen=True)
 class Global(BuiltInInner):
-    """Branch and bound, which proves a global minimum of a small problem from ``from_casadi``.
+    """Branch and bound, which proves a global minimum of a small problem.
 
+    The problem must come from ``from_casadi``, or be a ``Quadratic`` with affine constraints.
     Success also needs ``fun - lower_bound <= gap * max(1, abs(fun))``.
     """
 

@@ -234,15 +234,15 @@ def objective_of(
     if isinstance(fun, Quadratic):
         for name, value in (("jac", jac), ("hess", hess), ("hessp", hessp)):
             if callable(value) or value is True:
-                raise ValueError(f"{name} cannot be given beside a Quadratic, which has its own")
+                raise ValueError(f"{name} cannot be given with a Quadratic, which has its own")
         if not (isinstance(args, tuple) and not args):
-            raise ValueError("args cannot be given beside a Quadratic, which takes none")
+            raise ValueError("args cannot be given with a Quadratic, which takes none")
         return Objective(quadratic=fun.P, linear=fun.q, constant=fun.r)
     if isinstance(fun, SumOfSquares):
         for name, value in (("jac", jac), ("hess", hess), ("hessp", hessp)):
             if callable(value) or value is True:
                 raise ValueError(
-                    f"{name} cannot be given beside a SumOfSquares. "
+                    f"{name} cannot be given with a SumOfSquares. "
                     "Give the residuals' Jacobian as SumOfSquares(residuals, jac)"
                 )
         jac = None

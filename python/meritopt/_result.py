@@ -79,7 +79,7 @@ class Result(_ByName):
     x: Array
     fun: float
     success: bool
-    """True only if ``infeasibility``, ``stationarity`` and ``complementarity`` meet ``tol``."""
+    """True only if ``x`` passes the stop test, in which the three residuals must meet ``tol``."""
     status: Status
     message: str
     nit: int

@@ -57,8 +57,9 @@ def solve(
 
     Args:
         method: "alm", "penalty", "rounded-l1", "palm", a configured method, or your ``Method``.
-        inner: "auto", "lbfgsb", "newton", "newton-cg", "multistart", "global", a configured
-            inner solver, or a function ``inner(subproblem, x, tol) -> (x, epsilon or None)``.
+        inner: "auto", "active-set", "lbfgsb", "newton", "newton-cg", "multistart", "global", a
+            configured inner solver, or a function
+            ``inner(subproblem, x, tol) -> (x, epsilon or None)``.
         tol: The largest infeasibility, stationarity and complementarity of a success.
         max_iter: The most outer iterations.
         time_limit: Seconds.

@@ -40,10 +40,10 @@ constexpr std::array<Rule, kRuleCount> kRules{{
      on(Outcome::kAboveFeasiblePoint), always,
      {From::kHere, With::kSameStage, Prepare::kNothing, M::kWarm}, 3, kPerSolve},
     // Each time, f falls by a factor of 1e12, so this many reach the end of the numbers.
-    {"steep fall", "", "go on",
+    {"steep fall", "", "continue",
      on(Outcome::kSteepFall), always,
      {From::kHere, With::kSameStage, Prepare::kNothing, M::kKept}, 26, kPerStage},
-    {"outside the domain", "", "lower the violation until phi is finite, and go on",
+    {"outside the domain", "", "lower the violation until phi is finite, and continue",
      on(Outcome::kOutsideDomain), always,
      {From::kHere, With::kSameStage, Prepare::kEnterDomain, M::kKept}, 20, kPerStage},
     // An infeasible problem can have rays too, so the verdict needs one feasible point.

@@ -13,7 +13,7 @@
 namespace meritopt {
 namespace {
 
-/// Iterations after which the outer loop gets a look at the iterate.
+/// Iterations after which the merit loop gets a look at the iterate.
 constexpr int kIterationShare = 2000;
 /// The gradient's norm is far from monotone, so a stall takes this many iterations to show.
 constexpr int kPatience = 50;

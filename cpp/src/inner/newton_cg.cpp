@@ -10,7 +10,7 @@
 namespace meritopt {
 namespace {
 
-/// Iterations after which the outer loop gets a look at the iterate.
+/// Iterations after which the merit loop gets a look at the iterate.
 constexpr int kNewtonStepShare = 100;
 constexpr int kNewtonPatience = 10;
 /// The residual of the Newton system is cut by at least this factor.

@@ -13,7 +13,7 @@ namespace {
 constexpr double kLeastStep = 1e-8;
 /// Keeps penalties finite where the violation cannot vanish.
 constexpr double kPenaltyCeiling = 1e100;
-constexpr double kSlowStiffening = 1.5;
+constexpr double kSlowPenaltyGrowth = 1.5;
 
 void check_step(double step) {
   assume(step > 0 && step < kInfinity, "step", "a finite s_n >= s_* > 0", step);
@@ -32,9 +32,9 @@ bool is_rule(const Variant& setting, Rule rule) {
 
 }  // namespace
 
-double stiffening(double violation, double work, double objective, double tolerance) {
+double penalty_growth(double violation, double work, double objective, double tolerance) {
   const bool enough = std::max(violation, work / std::max(1.0, std::abs(objective))) <= tolerance;
-  return enough ? kSlowStiffening : kStiffening;
+  return enough ? kSlowPenaltyGrowth : kPenaltyGrowth;
 }
 
 DualStep::DualStep(Step step, Correction correction)

@@ -7,17 +7,17 @@
 
 namespace meritopt {
 
-/// The factor by which a penalty stiffens in one iteration, through its weight or its rounding.
-inline constexpr double kStiffening = 10;
+/// The factor by which a penalty grows in one iteration, through its weight or its rounding.
+inline constexpr double kPenaltyGrowth = 10;
 /// A rounded term's multiplier is its weight times t / w. Past this ratio the weight is too close
 /// to the multiplier for the penalty to be safely exact, and it grows.
 inline constexpr double kSaturation = 0.5;
 /// Rounding on a finer scale is lost in the rounding of G itself.
 inline constexpr double kFinestRounding = 1e-15;
 
-/// kStiffening while the stop test needs less violation. After that, a stiffer penalty only makes
+/// kPenaltyGrowth while the stop test needs less violation. After that, a larger penalty only makes
 /// the subproblem harder, and the factor is small. `work` is the multipliers times the violation.
-double stiffening(double violation, double work, double objective, double tolerance);
+double penalty_growth(double violation, double work, double objective, double tolerance);
 
 class DualStep {
  public:

@@ -9,7 +9,7 @@
 namespace meritopt {
 namespace {
 
-/// Past this s, e^s goes on as its Taylor parabola, which keeps every assumption and is finite.
+/// Past this s, e^s continues as its Taylor parabola, which keeps every assumption and is finite.
 constexpr double kLargestExponent = 30;
 /// Room for rounding in a user's formulas.
 constexpr double kSlack = 1e-9;

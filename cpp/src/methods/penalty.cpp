@@ -59,12 +59,12 @@ class Penalty final : public Method {
       penalty_ = *given_penalty_;
       return;
     }
-    const double stiffness = start.penalty > 0 && omega_.quadratic()
+    const double curvature = start.penalty > 0 && omega_.quadratic()
                                  ? start.penalty
                                  : first_penalty(start.objective, violation, cones_->size());
     const double t = omega_.sharp() ? rounding : std::min(1.0, 0.5 * omega_.domain());
     const double slope = rounded(t).first;
-    penalty_ = slope > 0 ? stiffness * t / slope : stiffness;
+    penalty_ = slope > 0 ? curvature * t / slope : curvature;
     if (const double warm = multiplier / rounded(near).first; std::isfinite(warm)) {
       penalty_ = std::max(penalty_, warm);
     }
@@ -82,7 +82,7 @@ class Penalty final : public Method {
     const double t = distance(step.values);
     const double p = omega_.at(t).value;
     const double work = std::abs(view(step.multipliers).dot(excess_));
-    const double factor = stiffening(max_abs(excess_), work, step.objective, tolerance_);
+    const double factor = penalty_growth(max_abs(excess_), work, step.objective, tolerance_);
 
     // Only a larger c moves the minimiser of a smooth penalty. A sharp one needs it only until it
     // is exact, and from then on a finer rounding does the rest.

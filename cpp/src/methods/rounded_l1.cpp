@@ -92,7 +92,7 @@ class RoundedL1 final : public Method {
   void update(const MethodStep& step) override {
     measure(step.values);
     const double work = std::abs(view(step.multipliers).dot(excess_));
-    const double factor = stiffening(max_abs(distances_), work, step.objective, tolerance_);
+    const double factor = penalty_growth(max_abs(distances_), work, step.objective, tolerance_);
     for (Index i = 0; i < weights_.size(); ++i) {
       const double t = distances_[i];
       supergradient_[i] = gamma(t);

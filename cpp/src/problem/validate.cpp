@@ -72,7 +72,7 @@ void check_squares(const Problem& problem) {
   const SumOfSquares& squares = *problem.sum_of_squares;
   if (problem.quadratic || problem.objective || problem.gradient || problem.hessian ||
       problem.hessian_product) {
-    Field{"sum_of_squares"}.fail(" cannot be set beside another objective or its derivatives");
+    Field{"sum_of_squares"}.fail(" cannot be set with another objective or its derivatives");
   }
   if (!squares.residuals) Field{"sum_of_squares.residuals"}.fail(" must be set");
   if (squares.size < 1) Field{"sum_of_squares.size"}.fail(" must be at least 1");

@@ -54,7 +54,7 @@ TEST_CASE("what follows each outcome") {
       {Outcome::kStalled, "fallback rescaling", "run it from the best point"},
       {Outcome::kStalled, "rescaling", "rescale the problem at the best"},
       {Outcome::kDiverged, "fallback", "go back and raise"},
-      {Outcome::kSteepFall, "", "go on"},
+      {Outcome::kSteepFall, "", "continue"},
       {Outcome::kRay, "", "go back, restore"},
       {Outcome::kRay, "feasible fallback rescaling", "end"},
       {Outcome::kStuckInfeasible, "fallback", "restore feasibility"},

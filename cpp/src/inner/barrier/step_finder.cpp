@@ -118,7 +118,7 @@ bool StepFinder::advance(InnerTask& task, BarrierSystem& system) {
       adapt_damping(system);
       return true;
     }
-    // Forward differences are the likelier fault, and the outer loop can mend that.
+    // Forward differences are the likelier fault, and the merit loop can mend that.
     if (task.problem.model().rough_differences()) return false;
     if (attempt == 0 && !system.exact_hessian()) {
       system.forget_curvature();
