@@ -10,14 +10,15 @@ namespace {
 // f + <y, G> - sup over s in K of <y, s>
 double lagrangian(const Workspace& work) {
   const ProductCone& cones = work.problem.cones();
+  const Input lower = cones.interval_lower();
+  const Input upper = cones.interval_upper();
   const Vector& y = work.multipliers;
   double sum = work.point.objective;
   for (const auto& [kind, offset, size] : cones.blocks()) {
     const bool has_limits = model_of(kind).separable();
     for (Index i = offset; i < offset + size; ++i) {
       if (y[i] == 0) continue;
-      const double limit = y[i] > 0 ? cones.upper()[i] : cones.lower()[i];
-      sum += y[i] * (work.point.values[i] - (has_limits ? limit : 0));
+      sum += y[i] * (work.point.values[i] - (has_limits ? (y[i] > 0 ? upper : lower)[i] : 0));
     }
   }
   return sum;

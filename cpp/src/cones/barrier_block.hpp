@@ -38,6 +38,7 @@ class BarrierBlock {
 
   virtual void set_target(double barrier, bool correct) = 0;
   virtual void right_hand_side(const double* residual, const double* y, double* out) = 0;
+  /// `jacobian_step` may be `ds`.
   virtual void recover(const double* jacobian_step, const double* residual, const double* y,
                        double* dy, double* ds, double* dz) = 0;
   virtual void replace_step(const double* ds, const double* dz) = 0;
@@ -71,13 +72,14 @@ struct SchurTarget {
 /// A block that adds J' (V^-1 + 1/c)^-1 J to the variables' part of the linear system.
 class EliminatedBlock : public BarrierBlock {
  public:
-  virtual void use(const Backend& backend) = 0;
+  /// `scratch` is its block of ProductCone::scratch.
+  virtual void use(const Backend& backend, Output scratch) = 0;
   /// `columns` ascend by variable. The block starts at row `offset`.
   virtual void analyse(Index offset, const Pattern& jacobian, Span<const ColumnRange> columns) = 0;
   /// Those that have entries in the block, ascending.
   virtual const std::vector<int>& variables() const = 0;
   virtual void write_schur(Input jacobian, SchurTarget target) = 0;
-  virtual void respond(const double* image, double* out) = 0;
+  virtual void respond(double* v) = 0;
 };
 
 /// How far the identity can go along a direction with this least eigenvalue. 0 if that is NaN.

@@ -8,6 +8,7 @@
 #include "cones/block_schedule.hpp"
 #include "cones/cone_model.hpp"
 #include "linalg/thread_pool.hpp"
+#include "linalg/vector.hpp"
 
 namespace meritopt {
 namespace {
@@ -81,6 +82,7 @@ struct BarrierCones::State {
   };
 
   const Resources* resources = nullptr;
+  const ProductCone* product = nullptr;
   bool finite_penalty = true;
   std::vector<Block> blocks;
   std::vector<Member> members;
@@ -89,6 +91,8 @@ struct BarrierCones::State {
   bool dense_variables = false;
   Index buffer_size = 0;
   std::vector<double> buffer;
+  /// z or dz, where the caller has only y. Fast blocks leave their rows untouched.
+  Vector duals;
 
   Index count() const { return static_cast<Index>(blocks.size()); }
 
@@ -96,6 +100,18 @@ struct BarrierCones::State {
   template <class Body>
   void run(Body body) {
     schedule.run([&](Index b) { body(members[b], blocks[b].offset); });
+  }
+
+  /// What block b takes for z, from y; or for dz, from dy.
+  const double* dual_of(Index b, Input y) {
+    const auto [kind, offset, size] = blocks[b];
+    if (members[b].fast) return &y[offset];
+    for (Index i = offset; i < offset + size; ++i) duals[i] = -y[i];
+    return &duals[offset];
+  }
+
+  void equip(Index b) {
+    members[b].eliminated->use(schedule.backend(b), product->scratch(blocks[b]));
   }
 
   /// Whether threads may write the block's Schur complement side by side with others.
@@ -147,7 +163,7 @@ struct BarrierCones::State {
     if (fast != member.fast) {
       member.hold(barrier.make_block(blocks[b].size, fast));
       member.fast = fast;
-      member.eliminated->use(schedule.backend(b));
+      equip(b);
     }
     member.eliminated->analyse(blocks[b].offset, jacobian, ranges);
   }
@@ -204,9 +220,10 @@ void BarrierCones::assign(const ProductCone& cones, const Resources& resources,
     s.members[member++].cone->set_parameter(cones.parameter(b));
   }
   s.resources = &resources;
+  s.product = &cones;
   s.schedule.assign(s.blocks, resources);
   for (Index b = 0; b < s.count(); ++b) {
-    if (s.members[b].eliminated != nullptr) s.members[b].eliminated->use(s.schedule.backend(b));
+    if (s.members[b].eliminated != nullptr) s.equip(b);
   }
 }
 
@@ -231,12 +248,21 @@ double BarrierCones::barrier_value(Input s) {
 
 bool BarrierCones::scale(Input s, Input z, double inverse_penalty) {
   const Timed timed(state_->resources->timings, Activity::kLinearAlgebra);
+  state_->run([&](State::Member& m, Index at) {
+    m.result = m.cone->scale(&s[at], &z[at], inverse_penalty) ? 0 : 1;
+  });
+  return state_->sum_of_results() == 0;
+}
+
+bool BarrierCones::scale_at(Input s, Input y, double inverse_penalty) {
+  const Timed timed(state_->resources->timings, Activity::kLinearAlgebra);
   State& state = *state_;
+  state.duals.resize(y.size());
   state.schedule.run([&](Index b) {
     const Block& block = state.blocks[b];
     State::Member& m = state.members[b];
-    const double own = state.finite_penalty || m.kept != nullptr ? inverse_penalty : 0;
-    m.result = m.cone->scale(&s[block.offset], &z[block.offset], own) ? 0 : 1;
+    const double own = m.kept != nullptr ? inverse_penalty : 0;
+    m.result = m.cone->scale(&s[block.offset], state.dual_of(b, y), own) ? 0 : 1;
   });
   return state.sum_of_results() == 0;
 }
@@ -331,9 +357,19 @@ void BarrierCones::recover(Input jacobian_step, Input residual, Input y, Output 
   });
 }
 
-void BarrierCones::respond(Input image, Output out) {
+void BarrierCones::complete(Input residual, Input y, Output dy, Output ds) {
+  recover(ds, residual, y, dy, ds, state_->duals);
+}
+
+void BarrierCones::adopt_step(Input ds, Input dy) {
+  State& s = *state_;
+  s.schedule.run(
+      [&](Index b) { s.members[b].cone->replace_step(&ds[s.blocks[b].offset], s.dual_of(b, dy)); });
+}
+
+void BarrierCones::respond(Output v) {
   state_->run([&](State::Member& m, Index at) {
-    if (m.eliminated != nullptr) m.eliminated->respond(&image[at], &out[at]);
+    if (m.eliminated != nullptr) m.eliminated->respond(&v[at]);
   });
 }
 

@@ -30,8 +30,9 @@ class BarrierCones {
   ~BarrierCones();
 
   /// Allocates nothing if the blocks are those of the last call. Unless `finite_penalty`,
-  /// eliminated blocks take 1/c as 0 whatever `scale` is told, and `analyse` must come before
-  /// `scale`: it gives their fast scaling to the blocks that gain from it.
+  /// eliminated blocks take 1/c as 0 whatever they are told, and `analyse` must come before
+  /// the scaling: it gives their fast one to the blocks that gain from it. Then the three functions
+  /// at the end take the places of `scale`, `recover` and `replace_step`.
   void assign(const ProductCone& cones, const Resources& resources, bool finite_penalty = true);
   /// The barrier's degree: <s, z> = degree * barrier on the central path. 0 without blocks.
   double degree() const;
@@ -79,14 +80,21 @@ class BarrierCones {
   /// Completes the step from J dx and the arguments of the last `right_hand_side`. dy comes in on
   /// kept rows and goes out on eliminated rows.
   void recover(Input jacobian_step, Input residual, Input y, Output dy, Output ds, Output dz);
-  /// On eliminated rows, out = (V^-1 + 1/c)^-1 image: what dy changes by when J dx changes by
-  /// `image`.
-  void respond(Input image, Output out);
+  /// Multiplies v's eliminated rows by (V^-1 + 1/c)^-1, which takes a change of J dx to that of dy.
+  void respond(Output v);
   /// Replaces the step last recovered, after the caller has changed it.
   void replace_step(Input ds, Input dz);
   /// How far s and z can go along the step last recovered and stay inside. May be infinite.
   /// Limits well beyond a full step may be understated.
   StepLimits step_limits();
+
+  // For a solver that keeps y = -z. Fast blocks read y, ds and dy where they lie, so these must
+  // stay until they are replaced. Each `set_target` is followed by one `right_hand_side`, and
+  // nothing else uses ProductCone::scratch from there to `complete`.
+  bool scale_at(Input s, Input y, double inverse_penalty);
+  /// ds comes in as J dx.
+  void complete(Input residual, Input y, Output dy, Output ds);
+  void adopt_step(Input ds, Input dy);
 
  private:
   struct State;

@@ -75,6 +75,8 @@ struct SchurCost {
 class EliminatedBarrier : public ConeBarrier {
  public:
   const EliminatedBarrier* eliminated() const final { return this; }
+  /// A fast block serves only y = -z. It is given y and dy in the places of z and dz, gets J dx in
+  /// ds, writes no dz, and keeps no copy of y, dy or ds.
   virtual std::unique_ptr<EliminatedBlock> make_block(Index size, bool fast) const = 0;
   /// The multiplications that an iteration takes with the accurate scaling.
   virtual double accurate_work(Index size, Span<const ColumnRange> columns) const = 0;

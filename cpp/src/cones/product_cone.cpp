@@ -46,8 +46,11 @@ struct ProductCone::State {
   /// One for each block, so that threads can share the work.
   std::vector<double> distances;
   BlockSchedule schedule;
-  std::vector<double> lower;
-  std::vector<double> upper;
+  Vector lower;
+  Vector upper;
+  /// Whether they are set on the rows of matrices too.
+  bool limits_whole = false;
+  Vector scratch;
   /// The point of the derivative. Sized at the first `excess`, which some solvers never call.
   std::vector<double> value;
 
@@ -62,6 +65,18 @@ struct ProductCone::State {
     return same && count == blocks.size();
   }
 
+  void lift_limits(const Block& block) {
+    lower.segment(block.offset, block.size).setConstant(-kInfinity);
+    upper.segment(block.offset, block.size).setConstant(kInfinity);
+  }
+
+  void complete_limits() {
+    for (const Block& block : blocks) {
+      if (matrix_order(block) > 0) lift_limits(block);
+    }
+    limits_whole = true;
+  }
+
   void build(Span<const Cone* const> cones) {
     assigned = false;
     blocks.clear();
@@ -69,18 +84,20 @@ struct ProductCone::State {
     projectors.clear();
     for_each_block(cones, [&](const Cone&, const Block& block, Index) { blocks.push_back(block); });
     const Index size = blocks.empty() ? 0 : blocks.back().offset + blocks.back().size;
-    lower.assign(size, -kInfinity);
-    upper.assign(size, kInfinity);
+    lower.resize(size);
+    upper.resize(size);
     parameters.resize(blocks.size());
     distances.assign(blocks.size(), 0);
     separable = has_barrier = true;
-    has_matrices = false;
+    has_matrices = std::any_of(blocks.begin(), blocks.end(),
+                               [](const Block& block) { return matrix_order(block) > 0; });
+    limits_whole = !has_matrices;
+    scratch.resize(has_matrices ? size : 0);
     const Block* previous = nullptr;
     for (const Block& block : blocks) {
       const ConeModel& model = model_of(block.kind);
       separable = separable && model.separable();
       has_barrier = has_barrier && model.has_barrier();
-      has_matrices = has_matrices || model.matrix_order(block.size) > 0;
       if (!model.shares_projector() || previous == nullptr || previous->kind != block.kind ||
           previous->size != block.size) {
         owned.push_back(model.make_projector(part<const double>(lower, block),
@@ -88,6 +105,11 @@ struct ProductCone::State {
       }
       projectors.push_back(owned.back().get());
       previous = &block;
+      if (model.matrix_order(block.size) > 0) {
+        owned.back()->borrow(part<double>(scratch, block));
+      } else {
+        lift_limits(block);
+      }
     }
     assigned = true;
   }
@@ -117,9 +139,11 @@ void ProductCone::assign(Span<const Cone* const> cones, const Resources& resourc
 }
 
 void ProductCone::scale_limits(Input factors) {
-  for (Index i = 0; i < size(); ++i) {
-    state_->lower[i] *= factors[i];
-    state_->upper[i] *= factors[i];
+  for (const auto& [kind, offset, count] : state_->blocks) {
+    if (!model_of(kind).separable()) continue;
+    const auto own = view(factors.subspan(offset, count)).array();
+    state_->lower.segment(offset, count).array() *= own;
+    state_->upper.segment(offset, count).array() *= own;
   }
 }
 
@@ -128,10 +152,24 @@ bool ProductCone::has_barrier() const { return state_->has_barrier; }
 bool ProductCone::has_matrices() const { return state_->has_matrices; }
 double ProductCone::parameter(Index b) const { return state_->parameters[b]; }
 
-Index ProductCone::size() const { return static_cast<Index>(state_->lower.size()); }
+Index ProductCone::size() const { return state_->lower.size(); }
 Span<const ConeSet::Block> ProductCone::blocks() const { return state_->blocks; }
-Input ProductCone::lower() const { return state_->lower; }
-Input ProductCone::upper() const { return state_->upper; }
+Input ProductCone::interval_lower() const { return state_->lower; }
+Input ProductCone::interval_upper() const { return state_->upper; }
+
+Input ProductCone::lower() const {
+  if (!state_->limits_whole) state_->complete_limits();
+  return state_->lower;
+}
+
+Input ProductCone::upper() const {
+  if (!state_->limits_whole) state_->complete_limits();
+  return state_->upper;
+}
+
+Output ProductCone::scratch(const Block& matrix) const {
+  return part<double>(state_->scratch, matrix);
+}
 
 void ProductCone::excess(Input value, Output excess) {
   State& s = *state_;

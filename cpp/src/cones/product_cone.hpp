@@ -37,6 +37,13 @@ class ProductCone final : public ConeSet {
   Span<const Block> blocks() const override;
   Input lower() const override;
   Input upper() const override;
+  /// The same, but the rows of matrices must not be read. They take no memory until `lower` or
+  /// `upper` is called.
+  Input interval_lower() const;
+  Input interval_upper() const;
+  /// A number for each row of a matrix block, for anyone's use until the next projection or
+  /// distance.
+  Output scratch(const Block& matrix) const;
   void excess(Input value, Output excess) override;
   void excess_derivative(Input direction, Output product) override;
   void excess_diagonal(Output diagonal) override;

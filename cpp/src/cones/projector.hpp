@@ -14,6 +14,8 @@ class Projector {
 
   /// Starts a solve: forgets whatever earlier values taught.
   virtual void start(const Cone& /*cone*/, const Backend& /*backend*/) {}
+  /// A matrix's block of ProductCone::scratch, before any other call.
+  virtual void borrow(Output /*scratch*/) {}
   /// See ConeModel::parameter.
   virtual void set_parameter(double /*parameter*/) {}
   /// excess = value - proj(value)

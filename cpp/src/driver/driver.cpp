@@ -247,6 +247,8 @@ Ending Driver::explain_stall(const Ending& stall) {
 void Driver::polish() {
   const Evaluator& problem = work_.problem;
   NewtonSolver* barrier = planner_.barrier();
+  // Beside curved cones, only bounds are moved to.
+  if (!problem.cones().separable() && !problem.bounded()) return;
   if (barrier == nullptr || result().inner != barrier->name() || !move(From::kBest)) return;
   const bool merit = result().algorithm == planner_.merit_loop().name();
   const bool small = problem.variables() + problem.rows() <= kMostPolishedAfterPath;
@@ -321,6 +323,9 @@ std::optional<Ending> Driver::set_up() {
   state_.rescalable = !custom && free_units && !(plan_->problem.affine && plan_->problem.linear);
   units_.begin(work_, warm == nullptr && state_.rescalable);
   work_.stop.observe(work_.point);
+  // An affine problem's start has not been sized, since equilibration has no use for that.
+  if (!custom && problem.affine() && stage().scaling != ScalingFor::kAffine)
+    scaler_.variables().measure(problem, work_.point, work_.spare);
   if (!custom) scaler_.apply(problem, work_.point, work_.spare, stage().scaling);
   work_.stop.scaled();
   checkpoint();
@@ -335,6 +340,7 @@ std::optional<Ending> Driver::set_up() {
 }
 
 void Driver::finish(const Ending& last) {
+  recorder_.size_multipliers();
   Result& result = recorder_.result();
   auto [status, reason] = verdict(last, facts());
   if (status == Status::kSolved && std::isnan(result.stationarity)) {

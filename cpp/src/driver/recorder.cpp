@@ -45,9 +45,7 @@ void Recorder::begin(Workspace& work, const Transform& transform, Units& units,
   const Model& model = work.problem.model();
   const std::vector<Constraint>& constraints = model.problem().constraints;
   result_.multipliers.resize(constraints.size());
-  for (std::size_t i = 0; i < constraints.size(); ++i) {
-    result_.multipliers[i].resize(constraints[i].cone.size());
-  }
+  for (std::vector<double>& part : result_.multipliers) part.clear();
   History& h = result_.history;
   for (auto* column : {&h.objective, &h.merit, &h.phi, &h.infeasibility, &h.penalty, &h.epsilon}) {
     column->clear();
@@ -63,6 +61,13 @@ void Recorder::begin(Workspace& work, const Transform& transform, Units& units,
   result_.inner_iterations = 0;
   challenge_ = 0;
   rank_ = Rank::kNone;
+}
+
+void Recorder::size_multipliers() {
+  const std::vector<Constraint>& constraints = work_->problem.model().problem().constraints;
+  for (std::size_t i = 0; i < constraints.size(); ++i) {
+    result_.multipliers[i].resize(constraints[i].cone.size());
+  }
 }
 
 double Recorder::user_objective() const {
@@ -115,6 +120,7 @@ void Recorder::offer(const Residuals& residuals, bool certified) {
   Evaluator& problem = work_->problem;
   result_.x.resize(problem.variables());
   transform_->point_back(problem, work_->point.x, result_.x);
+  if (!work_->multipliers.isZero(0)) size_multipliers();
   transform_->multipliers_back(problem, work_->multipliers, result_);
   result_.objective = user_objective();
   result_.bound_multipliers.swap(bound_multipliers_);

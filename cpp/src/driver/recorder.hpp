@@ -36,6 +36,8 @@ class Recorder final : public Journal {
   void keep_iterate();
   /// Puts the iterate, which passes the stop test, in the place of the solution.
   void replace_solution();
+  /// The result's multipliers are empty, and take no memory, for as long as they are all zero.
+  void size_multipliers();
   void keep_certificate(const Ending& proof);
 
   bool feasible() const { return rank_ >= Rank::kFeasible; }

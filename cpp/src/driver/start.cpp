@@ -72,6 +72,7 @@ double distance_from_start(Workspace& work, const Transform& transform) {
 
 const char* evaluate_start(Workspace& work, Scaler& scaler, bool gradients) {
   const auto differentiable = [&] {
+    if (gradients && work.problem.affine()) return work.problem.differentiate(work.point);
     return !gradients || scaler.variables().measure(work.problem, work.point, work.spare);
   };
   if (work.problem.evaluate(work.point) && differentiable()) return nullptr;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "cones/cone_model.hpp"
+
 namespace meritopt {
 namespace {
 
@@ -87,8 +89,12 @@ void Unboundedness::begin(Workspace& work) {
   const Evaluator& problem = work.problem;
   const Point& point = work.point;
   extent_ = std::max({1.0, max_abs(point.x), max_abs(point.values), largest_finite(problem.lower()),
-                      largest_finite(problem.upper()), largest_finite(problem.cones().lower()),
-                      largest_finite(problem.cones().upper())});
+                      largest_finite(problem.upper())});
+  for (const auto& [kind, offset, size] : problem.cones().blocks()) {
+    if (!model_of(kind).separable()) continue;
+    for (const Input limits : {problem.cones().interval_lower(), problem.cones().interval_upper()})
+      extent_ = std::max(extent_, largest_finite(limits.subspan(offset, size)));
+  }
   const double slope = point.derivative_stamp != 0 ? max_abs(point.gradient) : 0;
   low_objective_ = point.objective - kLongFall * std::max(1.0, std::abs(point.objective));
   floor_ = -kUnboundedFall * std::max({1.0, std::abs(point.objective), slope * extent_});

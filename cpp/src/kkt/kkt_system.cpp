@@ -57,8 +57,8 @@ struct KktSystem::State {
 
   Index variables = 0;
   std::vector<char> fixed;
-  // -1 for rows that take no part.
-  std::vector<int> unknown_of_row;
+  // -1 for rows that take no part. Eliminated rows are not set.
+  Eigen::VectorXi unknown_of_row;
   // The rows, and the Jacobian's entries, outside eliminated blocks: often a small share of all.
   std::vector<Range> row_ranges;
   std::vector<Range> entry_ranges;
@@ -93,7 +93,7 @@ void KktSystem::State::classify(const Evaluator& problem) {
     fixed[j] = static_cast<char>(problem.lower()[j] == problem.upper()[j]);
     if (fixed[j] != 0) signature.push_back(j);
   }
-  unknown_of_row.assign(problem.rows(), -1);
+  unknown_of_row.resize(problem.rows());
   classify_rows(problem.cones(), row_kinds);
   kept_rows = 0;
   row_ranges.clear();
@@ -104,6 +104,7 @@ void KktSystem::State::classify(const Evaluator& problem) {
     for (Index i = offset; i < offset + size; ++i) {
       if (row_kinds[i] == Row::kFree) {
         signature.push_back(i);
+        unknown_of_row[i] = -1;
       } else {
         unknown_of_row[i] = static_cast<int>(variables + kept_rows++);
       }
@@ -140,7 +141,7 @@ FactorCost KktSystem::State::analyse(const Evaluator& problem, const Pattern& he
   const double listed =
       static_cast<double>(hessian.size() + jacobian.size()) + (dense ? 0 : schur.entries);
   const double bytes = schur.bytes + kBytesPerPosition * listed;
-  const double dense_bytes = dense ? 2 * sizeof(double) * size * size : 0;
+  const double dense_bytes = dense ? sizeof(double) * size * size : 0;
   if (bytes + dense_bytes > limit || listed > std::numeric_limits<int>::max() / 4.0) {
     return {schur.flops + size * size * size / 3, std::max(bytes + dense_bytes, 2 * limit)};
   }

@@ -10,8 +10,8 @@
 namespace meritopt {
 
 void classify_rows(const ProductCone& cones, std::vector<Row>& rows) {
-  const Input lower = cones.lower();
-  const Input upper = cones.upper();
+  const Input lower = cones.interval_lower();
+  const Input upper = cones.interval_upper();
   rows.resize(cones.size());
   for (const ConeSet::Block& block : cones.blocks()) {
     if (!model_of(block.kind).separable()) {
@@ -48,8 +48,8 @@ void Limits::assign(const Evaluator& problem) {
     add(j, problem.lower()[j], problem.upper()[j], fixed_variables);
   }
   on_variables = size();
-  const Input lower = problem.cones().lower();
-  const Input upper = problem.cones().upper();
+  const Input lower = problem.cones().interval_lower();
+  const Input upper = problem.cones().interval_upper();
   for (const auto& [kind, offset, count] : problem.cones().blocks()) {
     if (!model_of(kind).separable()) continue;
     for (Index i = offset; i < offset + count; ++i) add(i, lower[i], upper[i], equalities);

@@ -48,7 +48,7 @@ FactorCost SymmetricSolver::analyse(std::vector<signed char> signs, std::vector<
   std::iota(place_.begin(), place_.end(), 0);
 
   const auto order = static_cast<double>(order_);
-  FactorCost cost{order * order * order / 3, 2 * sizeof(double) * order * order};
+  FactorCost cost{order * order * order / 3, sizeof(double) * order * (order + 2 * kPanelWidth)};
   if (dense) {
     if (order_ > kLargestDense) return {cost.flops, kInfinity};
     kind_ = Kind::kDense;
@@ -95,14 +95,14 @@ const char* SymmetricSolver::kind() const {
 }
 
 void SymmetricSolver::allocate() {
-  values_.resize(kind_ == Kind::kDense ? order_ * order_ : pattern_.size());
+  values_.resize(kind_ == Kind::kDense ? order_ * (order_ + std::min(order_, kPanelWidth))
+                                       : pattern_.size());
   for (Vector* v : {&diagonal_, &pivots_, &right_side_, &solution_, &candidate_, &residual_}) {
     v->resize(order_);
   }
   if (kind_ == Kind::kPivoted) pivoted_.reserve(order_);
   if (kind_ == Kind::kSimplicial) sparse_ = make_simplicial_ldl(pattern_, tree_);
   if (kind_ == Kind::kSupernodal) sparse_ = make_supernodal_ldl(pattern_, tree_);
-  dense_factor_.resize(kind_ == Kind::kDense ? order_ * order_ : 0);
   dense_work_.resize(kind_ == Kind::kDense ? order_ * kPanelWidth : 0);
   tree_ = {};
   allocated_ = true;
@@ -111,6 +111,7 @@ void SymmetricSolver::allocate() {
 void SymmetricSolver::clear() {
   if (!allocated_) allocate();
   values_.setZero();
+  mirrored_ = false;
 }
 
 void SymmetricSolver::add(Index first, Input values) {
@@ -122,6 +123,26 @@ void SymmetricSolver::add(Index first, Input values) {
 }
 
 Panel SymmetricSolver::panel() { return {values_.data(), order_, order_, order_}; }
+
+// A dense matrix is factored where it was summed. Its transpose is kept in the same array, to the
+// right of the band that `factor_panel` overwrites above the diagonal.
+Panel SymmetricSolver::mirror() {
+  return {values_.data() + values_.size() - order_ * order_, order_, order_, order_};
+}
+
+void SymmetricSolver::restore_dense() {
+  constexpr Index kTile = 16;
+  const Panel lower = panel();
+  const Panel upper = mirror();
+  for (Index first = 0; first < order_; first += kTile) {
+    for (Index i = first; i < order_; ++i) {
+      for (Index j = first; j < std::min(first + kTile, i + 1); ++j) {
+        lower(i, j) = upper(j, i) = mirrored_ ? upper(j, i) : lower(i, j);
+      }
+    }
+  }
+  mirrored_ = true;
+}
 
 bool SymmetricSolver::raise_precision(double flop_limit) {
   const bool affordable =
@@ -153,6 +174,7 @@ Index SymmetricSolver::factor_pivoted() {
 
 bool SymmetricSolver::factor(const Modification& modification) {
   const Timed timed(resources_->timings, Activity::kLinearAlgebra);
+  if (kind_ == Kind::kDense) restore_dense();
   const double regularization =
       modification.regularization * (precise_ ? kPreciseRegularization : 1);
   for (Index k = 0; k < order_; ++k) {
@@ -168,8 +190,7 @@ bool SymmetricSolver::factor(const Modification& modification) {
   PivotRule rule(signs_.data(), modification.definite);
   const FactorContext context{resources_->backend, rule, resources_->pool};
   if (kind_ == Kind::kDense) {
-    const Panel factor{dense_factor_.data(), order_, order_, order_};
-    dense_factor_ = values_;
+    const Panel factor = panel();
     for (Index j = 0; j < order_; ++j) factor(j, j) = pivots_[j];
     factor_panel(factor, 0, pivots_, dense_work_.data(), context);
   } else if (precise_ && kind_ == Kind::kSupernodal) {
@@ -186,7 +207,7 @@ void SymmetricSolver::substitute(Vector& x) {
   if (kind_ == Kind::kPivoted) {
     pivoted_.solve(x.data());
   } else if (kind_ == Kind::kDense) {
-    const Panel factor{dense_factor_.data(), order_, order_, order_};
+    const Panel factor = panel();
     panel_kernels().forward(factor, x.data());
     panel_kernels().backward(factor, x.data());
   } else {
@@ -197,8 +218,8 @@ void SymmetricSolver::substitute(Vector& x) {
 void SymmetricSolver::multiply_matrix(const Vector& x, Vector& product) {
   product = diagonal_.cwiseProduct(x);
   if (kind_ == Kind::kDense) {
-    const Eigen::Map<const Matrix> matrix(values_.data(), order_, order_);
-    product.noalias() += matrix.selfadjointView<Eigen::Lower>() * x;
+    const Eigen::Map<const Matrix> matrix(mirror().data, order_, order_);
+    product.noalias() += matrix.selfadjointView<Eigen::Upper>() * x;
   } else {
     add_symmetric_product(pattern_, values_, x, product);
   }

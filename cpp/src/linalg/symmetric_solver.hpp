@@ -27,7 +27,7 @@ class SymmetricSolver {
                      std::vector<int> columns, bool dense, const Resources& resources);
   const char* kind() const;
 
-  /// Zeroes the matrix.
+  /// Zeroes the matrix. Nothing can be added between a `factor` and this.
   void clear();
   /// Adds values at consecutive positions, from number `first` on.
   void add(Index first, Input values);
@@ -65,6 +65,8 @@ class SymmetricSolver {
 
   FactorCost analyse_sparse(std::vector<int>& rows, std::vector<int>& columns);
   void allocate();
+  Panel mirror();
+  void restore_dense();
   Index factor_pivoted();
   void substitute(Vector& x);
   void multiply_matrix(const Vector& x, Vector& product);
@@ -96,7 +98,8 @@ class SymmetricSolver {
   double flops_ = 0;
   double first_error_ = 0;
   PivotedLdl pivoted_;
-  Vector dense_factor_;
+  // Whether the dense matrix has moved to its mirror.
+  bool mirrored_ = false;
   Vector dense_work_;
 
   Vector right_side_;

@@ -167,6 +167,16 @@ bool Evaluator::differentiate(Point& point) {
   return true;
 }
 
+bool Evaluator::move_affine(Point& point) {
+  if (!evaluate(point)) return false;
+  model_.quadratic_gradient(user_x(point.x), point.gradient);
+  if (!all_finite(point.gradient)) return false;
+  point.gradient *= objective_weight();
+  if (scaling_.variables.size() > 0) point.gradient.array() *= scaling_.variables.array();
+  point.derivative_stamp = model_.derivative_stamp();
+  return true;
+}
+
 void Evaluator::lagrangian_gradient(const Point& point, Input y, Output out) {
   edit(out) = point.gradient;
   add_transposed_jacobian(point, y, out);
@@ -185,7 +195,7 @@ void Evaluator::add_transposed_jacobian(const Point& point, Input y, Output out)
 
 bool Evaluator::hessian(const Point& point, Input y, Vector& entries) {
   const Timed timed(resources_->timings, Activity::kEvaluation);
-  model_.hessian(user_x(point.x), objective_weight(), user_multipliers(y), entries);
+  model_.hessian(user_x(point.x), objective_weight(), affine() ? y : user_multipliers(y), entries);
   if (scaling_.variables.size() > 0) {
     const Pattern& pattern = hessian_pattern();
     for (Index j = 0; j < pattern.columns; ++j) {

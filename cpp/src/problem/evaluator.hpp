@@ -66,6 +66,8 @@ class Evaluator {
   /// if one is not finite. The Jacobian's pattern may grow here, which outdates other points'
   /// derivatives: calling this on them again brings them up to date.
   bool differentiate(Point& point);
+  /// Both of these for an affine problem, at a point that holds the Jacobian of another.
+  bool move_affine(Point& point);
   /// out = grad f + J'y at a differentiated point.
   void lagrangian_gradient(const Point& point, Input y, Output out);
   /// out += J'y, constraints given by `vjp` included.

@@ -22,6 +22,8 @@ void MatrixPiece::assign(const Layout& layout) {
     *this = {};
   }
   layout_ = layout;
+  if (source_ != nullptr) moved_ = true;
+  source_ = nullptr;
   form_ = Form::kNone;
   // Whether a large matrix counts as dense is decided anew, so no solve depends on an earlier one.
   full_ = full_ && values_.size() <= kSmallDense;
@@ -111,6 +113,15 @@ void MatrixPiece::set(const Triplets& triplets) {
   std::copy(triplets.values.begin(), triplets.values.end(), values.begin());
 }
 
+void MatrixPiece::refer_to(const Triplets& triplets) {
+  source_ = &triplets;
+  rows_.clear();
+  columns_.clear();
+  values_.clear();
+  full_ = false;
+  moved_ = true;
+}
+
 void MatrixPiece::list_dense() {
   const auto zeros = static_cast<double>(std::count(dense_.begin(), dense_.end(), 0.0));
   full_ = dense_.size() <= kSmallDense ||
@@ -148,12 +159,26 @@ void MatrixAssembly::assign(Index rows, Index columns, Index pieces, bool lower_
   starting_ = true;
 }
 
+// Whether the slots of an earlier solve are those of the piece's positions.
+bool MatrixAssembly::in_place(const MatrixPiece& piece) const {
+  const std::vector<int>& rows = piece.row_list();
+  if (piece.slots_.size() != rows.size()) return false;
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    const int slot = piece.slots_[k];
+    const int column = piece.column_list()[k];
+    if (slot < pattern_.start[column] || slot >= pattern_.start[column + 1] ||
+        pattern_.row[slot] != rows[k] + piece.layout_.row_offset)
+      return false;
+  }
+  return true;
+}
+
 bool MatrixAssembly::relocate(MatrixPiece& piece) const {
-  piece.slots_.resize(piece.rows_.size());
-  for (std::size_t k = 0; k < piece.rows_.size(); ++k) {
-    const int row = piece.rows_[k] + static_cast<int>(piece.layout_.row_offset);
-    const bool ignored = lower_triangle_ && row < piece.columns_[k];
-    piece.slots_[k] = ignored ? -1 : pattern_.find(row, piece.columns_[k]);
+  piece.slots_.resize(piece.row_list().size());
+  for (std::size_t k = 0; k < piece.row_list().size(); ++k) {
+    const int row = piece.row_list()[k] + static_cast<int>(piece.layout_.row_offset);
+    const bool ignored = lower_triangle_ && row < piece.column_list()[k];
+    piece.slots_[k] = ignored ? -1 : pattern_.find(row, piece.column_list()[k]);
     if (!ignored && piece.slots_[k] < 0) return false;
   }
   piece.moved_ = false;
@@ -162,7 +187,7 @@ bool MatrixAssembly::relocate(MatrixPiece& piece) const {
 
 void MatrixAssembly::rebuild(bool keep_old) {
   std::size_t count = keep_old ? pattern_.row.size() : 0;
-  for (const MatrixPiece& piece : pieces_) count += piece.rows_.size();
+  for (const MatrixPiece& piece : pieces_) count += piece.row_list().size();
   if (static_cast<double>(count) > kMostEntries) {
     throw std::invalid_argument("a Jacobian or Hessian has more than 2^31 - 1 entries");
   }
@@ -171,11 +196,11 @@ void MatrixAssembly::rebuild(bool keep_old) {
   rows.reserve(count);
   columns.reserve(count);
   for (const MatrixPiece& piece : pieces_) {
-    for (std::size_t k = 0; k < piece.rows_.size(); ++k) {
-      const int row = piece.rows_[k] + static_cast<int>(piece.layout_.row_offset);
-      rows.push_back(lower_triangle_ && row < piece.columns_[k] ? -1 : row);
+    for (std::size_t k = 0; k < piece.row_list().size(); ++k) {
+      const int row = piece.row_list()[k] + static_cast<int>(piece.layout_.row_offset);
+      rows.push_back(lower_triangle_ && row < piece.column_list()[k] ? -1 : row);
     }
-    columns.insert(columns.end(), piece.columns_.begin(), piece.columns_.end());
+    columns.insert(columns.end(), piece.column_list().begin(), piece.column_list().end());
   }
   if (keep_old) {
     rows.insert(rows.end(), pattern_.row.begin(), pattern_.row.end());
@@ -187,7 +212,7 @@ void MatrixAssembly::rebuild(bool keep_old) {
   compress(pattern_.rows, pattern_.columns, rows, columns, pattern_, slots);
   auto next = slots.begin();
   for (MatrixPiece& piece : pieces_) {
-    const auto size = static_cast<Index>(piece.rows_.size());
+    const auto size = static_cast<Index>(piece.row_list().size());
     piece.slots_.assign(next, next + size);
     piece.moved_ = false;
     next += size;
@@ -199,6 +224,7 @@ void MatrixAssembly::rebuild(bool keep_old) {
 void MatrixAssembly::collect(Vector& values) {
   bool fits = !(starting_ && stale_);
   for (MatrixPiece& piece : pieces_) {
+    if (fits && piece.moved_ && piece.source_ != nullptr) piece.moved_ = !in_place(piece);
     if (!fits || !piece.moved_) continue;
     fits = !starting_ && relocate(piece);
     stale_ = true;
@@ -208,8 +234,9 @@ void MatrixAssembly::collect(Vector& values) {
 
   values.setZero(pattern_.size());
   for (const MatrixPiece& piece : pieces_) {
+    const Input own = piece.source_ != nullptr ? piece.source_->values : piece.values_;
     for (std::size_t k = 0; k < piece.slots_.size(); ++k) {
-      if (piece.slots_[k] >= 0) values[piece.slots_[k]] += piece.values_[k];
+      if (piece.slots_[k] >= 0) values[piece.slots_[k]] += own[k];
     }
   }
 }

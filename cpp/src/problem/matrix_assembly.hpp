@@ -30,6 +30,8 @@ class MatrixPiece final : public MatrixWriter {
   void finish();
   /// In place of a callback.
   void set(const Triplets& triplets);
+  /// The same without a copy, for a checked matrix that outlives the solve and is no triangle.
+  void refer_to(const Triplets& triplets);
   void scale(double factor) { edit(values_) *= factor; }
 
   Index rows() const override { return layout_.rows; }
@@ -47,8 +49,14 @@ class MatrixPiece final : public MatrixWriter {
   void append(Index row, Index column, double value);
   void list_dense();
   std::string name() const;
+  const std::vector<int>& row_list() const { return source_ != nullptr ? source_->rows : rows_; }
+  const std::vector<int>& column_list() const {
+    return source_ != nullptr ? source_->columns : columns_;
+  }
 
   Layout layout_;
+  // If set, it stands for the three lists below.
+  const Triplets* source_ = nullptr;
   Form form_ = Form::kNone;
   std::size_t written_ = 0;
   // The positions differ from those that `slots_` was found for.
@@ -75,6 +83,7 @@ class MatrixAssembly {
   int version() const { return version_; }
 
  private:
+  bool in_place(const MatrixPiece& piece) const;
   bool relocate(MatrixPiece& piece) const;
   void rebuild(bool keep_old);
 

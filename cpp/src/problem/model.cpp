@@ -56,7 +56,8 @@ void Model::assign(const Problem& problem, const Resources& resources) {
   cached_stamp_ = 0;
   product_hash_ = 0;
   magnitudes_.assign(constraints(), 1.0);
-  value_cache_.assign(variables(), 1, rows());
+  value_cache_.disable();
+  if (worth_caching()) value_cache_.assign(variables(), 1, rows());
   if (problem.sum_of_squares) {
     squares_.assign(*problem.sum_of_squares, variables(), resources.memory_limit);
     values_.resize(rows());
@@ -75,7 +76,7 @@ void Model::assign_matrices(double memory_limit) {
     const Constraint& c = problem_->constraints[i];
     MatrixPiece& piece = jacobian_.piece(i);
     piece.assign({c.cone.size(), n, offsets_[i], i, "jacobian", memory_limit});
-    if (c.affine) piece.set(c.affine->matrix);
+    if (c.affine) piece.refer_to(c.affine->matrix);
     if (separate) hessian_.piece(i + 1).assign({n, n, 0, i, "hessian", memory_limit});
   }
 }
@@ -199,6 +200,11 @@ void Model::write_jacobians(Input x, double objective, Input values, Output grad
   squares_.collect(x, gradient);
 }
 
+void Model::quadratic_gradient(Input x, Vector& gradient) const {
+  gradient = view(problem_->quadratic->linear);
+  add_hessian_product(problem_->quadratic->hessian, x, gradient);
+}
+
 bool Model::differentiate(Input x, double objective, Input values, Vector& gradient,
                           Vector& jacobian) {
   const bool with_objective = !std::isnan(objective);
@@ -212,15 +218,14 @@ bool Model::differentiate(Input x, double objective, Input values, Vector& gradi
   if (!with_objective) {
     gradient.setZero();
   } else if (problem_->quadratic) {
-    gradient = view(problem_->quadratic->linear);
-    add_hessian_product(problem_->quadratic->hessian, x, gradient);
+    quadratic_gradient(x, gradient);
   } else if (problem_->gradient) {
     problem_->gradient(x, gradient);
   }
   write_jacobians(x, objective, values, gradient);
   jacobian_.collect(jacobian);
 
-  if (with_objective) {
+  if (with_objective && worth_caching()) {
     if (cached_stamp_ != derivative_stamp()) {
       cached_stamp_ = derivative_stamp();
       derivative_cache_.assign(variables(), variables(), jacobian.size());

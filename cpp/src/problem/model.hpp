@@ -29,6 +29,8 @@ class Model {
   bool evaluate(Input x, double& objective, Output values);
   /// Takes the values at x. With a NaN objective, its gradient is skipped and reads as zero.
   bool differentiate(Input x, double objective, Input values, Vector& gradient, Vector& jacobian);
+  /// Of a declared quadratic objective.
+  void quadratic_gradient(Input x, Vector& gradient) const;
   /// J'y over the constraints that give only products. Valid until the next call.
   const Vector& transposed_product(Input x, Input y);
   /// The lower triangle of the Hessian of weight * f + <y, G>. A sum of squares gives its
@@ -93,6 +95,8 @@ class Model {
   Span<T> part(Span<T> stacked, Index i) const {
     return stacked.subspan(offsets_[i], offsets_[i + 1] - offsets_[i]);
   }
+  /// Declared data are as quick to evaluate as to copy.
+  bool worth_caching() const { return !(affine_constraints_ && quadratic_objective()); }
   void assign_matrices(double memory_limit);
   double objective_at(Input x);
   void constraint_at(Index i, Input x, Output value);

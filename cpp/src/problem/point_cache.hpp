@@ -15,6 +15,8 @@ class PointCache {
  public:
   /// Forgets everything.
   void assign(Index variables, Index first_size, Index second_size);
+  /// Until the next `assign`, it holds nothing.
+  void disable() { capacity_ = 0; }
   bool load(Input x, Output first, Output second);
   /// Must follow a `load` of the same x that missed.
   void store(Input x, Input first, Input second);

@@ -48,6 +48,11 @@ double complementarity_of(double multiplier, double slack) {
   return std::max(slack, 0.0) * std::min(multiplier, 1.0);
 }
 
+// The rows that are judged one by one: all of a separable block, and else the first for the block.
+auto judged_rows(const ConeSet::Block& block) {
+  return Eigen::seqN(block.offset, model_of(block.kind).separable() ? block.size : 1);
+}
+
 }  // namespace
 
 // What `measure` adds up, in the scaled problem.
@@ -80,21 +85,40 @@ void StopTest::assign(Evaluator& problem, double tolerance, bool warm) {
   const std::vector<Constraint>& constraints = problem.model().problem().constraints;
   const bool any = std::any_of(constraints.begin(), constraints.end(),
                                [](const Constraint& c) { return c.affine.has_value(); });
-  offsets_.setZero(any ? problem.rows() : 0);
-  for (Index i = 0; i < static_cast<Index>(constraints.size()); ++i) {
-    if (const auto& affine = constraints[i].affine) {
-      offsets_.segment(problem.model().offset(i), constraints[i].cone.size()) =
-          view(affine->offset);
+  offsets_.resize(any ? problem.rows() : 0);
+  if (!any) return;
+  Index i = 0;
+  for (const ConeSet::Block& block : problem.cones().blocks()) {
+    while (problem.model().offset(i + 1) <= block.offset) ++i;
+    auto out = offsets_(judged_rows(block));
+    out.setZero();
+    if (!constraints[i].affine) continue;
+    const auto given = view(constraints[i].affine->offset)
+                           .segment(block.offset - problem.model().offset(i), block.size);
+    if (model_of(block.kind).separable()) {
+      out = given;
+    } else {
+      out[0] = max_abs(given);
     }
   }
+}
+
+void StopTest::scaled() {
+  first_factors_.resize(problem_->rows());
+  for (const ConeSet::Block& block : problem_->cones().blocks())
+    first_factors_(judged_rows(block)) = problem_->scaling().rows(judged_rows(block));
 }
 
 void StopTest::rescale() {
   horizon_ = kInfinity;
   inside_ = {};
   voucher_ = {};
-  reach_.setOnes(problem_->rows());
-  terms_.setZero(problem_->rows());
+  reach_.resize(problem_->rows());
+  terms_.resize(problem_->rows());
+  for (const ConeSet::Block& block : problem_->cones().blocks()) {
+    reach_(judged_rows(block)).setOnes();
+    terms_(judged_rows(block)).setZero();
+  }
 }
 
 void StopTest::observe(const Point& point) {
@@ -172,6 +196,10 @@ void StopTest::find_reach(const Point& point) {
     }
   }
   reach_ = terms_ + kLeastSize * reach_;
+  for (const auto& [kind, offset, size] : problem_->cones().blocks()) {
+    if (model_of(kind).separable()) continue;
+    for (Vector* v : {&reach_, &terms_}) (*v)[offset] = max_abs(v->segment(offset, size));
+  }
 }
 
 void StopTest::set_horizon(double size, double objective) {
@@ -183,8 +211,8 @@ void StopTest::set_horizon(double size, double objective) {
 Residuals StopTest::measure_violation(const Point& point) {
   ProductCone& cones = problem_->cones();
   const Vector& factors = problem_->scaling().rows;
-  const Input lower = cones.lower();
-  const Input upper = cones.upper();
+  const Input lower = cones.interval_lower();
+  const Input upper = cones.interval_upper();
   const Span<const ConeSet::Block> blocks = cones.blocks();
   cones.block_distances(point.values, distances_, inside_);
   Residuals r;
@@ -195,7 +223,7 @@ Residuals StopTest::measure_violation(const Point& point) {
       if (!model_of(kind).separable()) {
         if (distances_[b] == 0) continue;
         include(std::isnan(distances_[b]) ? kInfinity : distances_[b], offset, size,
-                offsets_.size() > 0 ? max_abs(offsets_.segment(offset, size)) : 0);
+                offsets_.size() > 0 ? offsets_[offset] : 0);
         continue;
       }
       for (Index i = offset; i < offset + size; ++i) {
@@ -220,9 +248,8 @@ Residuals StopTest::measure_violation(const Point& point) {
   r.infeasibility = r.violation = r.harmless_violation = 0;
   each_violation([&](double violation, Index row, Index size, double limit) {
     const double user = violation / factors[row] / std::max(1.0, limit);
-    const double terms =
-        max_abs(terms_.segment(row, size)) + max_abs(point.values.segment(row, size));
-    const double move = violation / max_abs(reach_.segment(row, size));
+    const double terms = terms_[row] + max_abs(point.values.segment(row, size));
+    const double move = violation / reach_[row];
     // Rounding excuses nothing once the terms have grown so far that it hides the whole row.
     const bool rounding = violation <= kRowRounding * static_cast<double>(size) * terms &&
                           violation * first_factors_[row] <= 10 * tolerance_ * factors[row];
@@ -291,8 +318,8 @@ void StopTest::measure_variables(const Point& point, Output gradient, bool keep_
 }
 
 void StopTest::measure_rows(const Point& point, Input multipliers, Sums& sums, Residuals& r) const {
-  const Input lower = problem_->cones().lower();
-  const Input upper = problem_->cones().upper();
+  const Input lower = problem_->cones().interval_lower();
+  const Input upper = problem_->cones().interval_upper();
   for (const auto& [kind, offset, size] : problem_->cones().blocks()) {
     if (!model_of(kind).separable()) {
       const auto terms =

@@ -47,7 +47,7 @@ class StopTest {
   /// Starts a solve.
   void assign(Evaluator& problem, double tolerance, bool warm = false);
   /// Call when the problem has been scaled for the first time, and then each time anew.
-  void scaled() { first_factors_ = problem_->scaling().rows; }
+  void scaled();
   void rescale();
   /// Far out, a function like -log x meets any tolerance on its gradient. So beyond this size of x
   /// and below this f, stationarity also asks that x_j dL/dx_j be small beside f. Only the first
@@ -111,6 +111,7 @@ class StopTest {
     double promise = kInfinity;
     bool at_noise = false;
   } voucher_;
+  // A block that is not separable has only its first entry in the next four vectors: its largest.
   /// Per row, an affine constraint's offset in the user's units. Empty if there is none.
   Vector offsets_;
   /// Per row, how far it changes if every variable moves by its size, and by its own value.

@@ -18,7 +18,7 @@ constexpr double kLargestScaledViolation = 100;
 constexpr double kProbeDistance = 0.1;
 constexpr int kEquilibrationPasses = 8;
 // With more rows than this, memory counts for more than a second solve's allocations.
-constexpr Index kLargestKept = 8000;
+constexpr Index kLargestKept = 2000;
 
 double factor_for(double size, double largest) {
   if (size > largest) return power_of_two(largest / size);
@@ -108,10 +108,12 @@ void Scaler::shrink_to_data(const Evaluator& problem, const Point& point) {
   const auto include = [&](double value) {
     if (std::isfinite(value)) data = std::max(data, std::abs(value));
   };
-  for (Index i = 0; i < problem.rows(); ++i) {
-    for (const double value :
-         {point.values[i], problem.cones().lower()[i], problem.cones().upper()[i]}) {
-      include(value * scaling_.rows[i]);
+  for (Index i = 0; i < problem.rows(); ++i) include(point.values[i] * scaling_.rows[i]);
+  for (const auto& [kind, offset, size] : problem.cones().blocks()) {
+    if (!model_of(kind).separable()) continue;
+    for (const Input limits :
+         {problem.cones().interval_lower(), problem.cones().interval_upper()}) {
+      for (Index i = offset; i < offset + size; ++i) include(limits[i] * scaling_.rows[i]);
     }
   }
   for (Index j = 0; j < point.x.size(); ++j) {

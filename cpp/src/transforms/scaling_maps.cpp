@@ -20,6 +20,7 @@ void Scaler::point_back(const Evaluator& problem, Input x, Output user) const {
 }
 
 void Scaler::multipliers_forward(const Evaluator& problem, const Result& user, Output y) const {
+  edit(y).setZero();
   Index row = 0;
   for (const std::vector<double>& part : user.multipliers) {
     for (const double value : part) y[row++] = std::isfinite(value) ? value : 0;

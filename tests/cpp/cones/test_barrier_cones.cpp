@@ -26,11 +26,14 @@ struct Fixture {
   Dense jacobian{0, 0};
   Pattern pattern;
   Numbers entries, s, z;
+  // Without a finite penalty, y = -z, and the blocks may read these in place.
+  bool finite_penalty;
+  Numbers scaled_y, last_dy, last_ds;
   std::vector<signed char> signs;
   std::vector<int> row_of, column_of;
 
-  Fixture(std::vector<Cone> list, Index count, Data data, bool finite_penalty, int threads = 1)
-      : cones(std::move(list)), pool(threads), variables(count) {
+  Fixture(std::vector<Cone> list, Index count, Data data, bool finite, int threads = 1)
+      : cones(std::move(list)), pool(threads), variables(count), finite_penalty(finite) {
     std::vector<const Cone*> pointers;
     for (const Cone& cone : cones) pointers.push_back(&cone);
     product.assign(pointers, resources);
@@ -89,6 +92,13 @@ struct Fixture {
     return v;
   }
 
+  bool scale(const Numbers& slack, const Numbers& dual, double inverse_penalty) {
+    scaled_y = times(-1, dual);
+    return finite_penalty ? barrier.scale(slack, dual, inverse_penalty)
+                          : barrier.scale_at(slack, scaled_y, inverse_penalty);
+  }
+  Numbers any_multipliers() { return finite_penalty ? symmetric_numbers() : scaled_y; }
+
   Dense system(Index order) {
     Dense matrix(order, order);
     Numbers values(row_of.size());
@@ -129,8 +139,14 @@ struct Fixture {
       triangular_solve(factor.panel(), Transpose::kNo, step.dy.data());
       triangular_solve(factor.panel(), Transpose::kYes, step.dy.data());
     }
-    barrier.recover(image, residual, y, step.dy, step.ds, step.dz);
-    return step;
+    if (finite_penalty) {
+      barrier.recover(image, residual, y, step.dy, step.ds, step.dz);
+      return step;
+    }
+    last_dy = step.dy;
+    last_ds = image;
+    barrier.complete(residual, y, last_dy, last_ds);
+    return {step.out, last_dy, last_ds, times(-1, last_dy)};
   }
 
   Numbers times(double factor, const Numbers& v) const {
@@ -195,21 +211,21 @@ TEST_CASE("the barrier's gradient is minus the inverse, and the central path has
                             (2 * h);
     CHECK(inner(f.inverse(f.s), ds) == Approx(decrease).margin(1e-6));
     CHECK(inner(f.inverse(f.s), f.s) == Approx(f.barrier.degree()));
-    REQUIRE(f.barrier.scale(f.s, f.times(0.7, f.inverse(f.s)), inverse_penalty));
+    REQUIRE(f.scale(f.s, f.times(0.7, f.inverse(f.s)), inverse_penalty));
     CHECK(f.barrier.barrier_slope(ds) == Approx(decrease).margin(1e-6));
     CHECK(f.barrier.centrality_error(0.7) < 1e-11);
     CHECK(f.barrier.centrality_error(0.2) == Approx(0.5));
     CHECK(std::isinf(f.barrier.barrier_value(f.times(-1, f.s))));
-    CHECK_FALSE(f.barrier.scale(f.s, f.times(-1, f.z), inverse_penalty));
+    CHECK_FALSE(f.scale(f.s, f.times(-1, f.z), inverse_penalty));
   });
 }
 
 TEST_CASE("the scaling takes s to z in the stated Newton equations") {
   for_each_cone([](Fixture& f, double inverse_penalty) {
-    REQUIRE(f.barrier.scale(f.s, f.z, inverse_penalty));
+    REQUIRE(f.scale(f.s, f.z, inverse_penalty));
     f.barrier.set_target(0.4, false);
     // These are the J dx and dy of the step ds = s.
-    const Numbers y = f.symmetric_numbers();
+    const Numbers y = f.any_multipliers();
     const Numbers residual = f.symmetric_numbers();
     const Numbers next_y = combination(f.z, -0.4, f.inverse(f.s));
     const Numbers dy = combination(next_y, -1, y);
@@ -223,7 +239,7 @@ TEST_CASE("the scaling takes s to z in the stated Newton equations") {
 
 TEST_CASE("step limits lie on the cones' boundaries") {
   for_each_cone([](Fixture& f, double inverse_penalty) {
-    REQUIRE(f.barrier.scale(f.s, f.z, inverse_penalty));
+    REQUIRE(f.scale(f.s, f.z, inverse_penalty));
     f.barrier.set_target(0, false);
     const auto step = f.step(f.symmetric_numbers(), f.times(0.1, f.z), f.times(-1, f.z));
     const auto [primal, dual] = f.barrier.step_limits();
@@ -233,7 +249,7 @@ TEST_CASE("step limits lie on the cones' boundaries") {
     };
     check(f.s, step.ds, primal,
           [&](const Numbers& s) { return std::isfinite(f.barrier.barrier_value(s)); });
-    check(f.z, step.dz, dual, [&](const Numbers& z) { return f.barrier.scale(f.s, z, 0); });
+    check(f.z, step.dz, dual, [&](const Numbers& z) { return f.scale(f.s, z, 0); });
   });
 }
 
@@ -242,7 +258,7 @@ TEST_CASE("the corrector raises the order of a step towards the central path") {
     const double h = 1e-4;
     const Numbers image = f.times(h, f.symmetric_numbers());
     f.z = f.inverse(f.s);
-    REQUIRE(f.barrier.scale(f.s, f.z, 0));
+    REQUIRE(f.scale(f.s, f.z, 0));
     const auto error_after = [&](bool correct) {
       f.barrier.set_target(1, correct);
       const auto step = f.step(image, Numbers(f.rows), f.times(-1, f.z));
@@ -258,7 +274,7 @@ TEST_CASE("a nonsymmetric cone's scaling takes the inverse of z to that of s") {
     Fixture f({cone}, 1, Data::kDense, false);
     Numbers other = f.symmetric_numbers();
     f.barrier.push_inside(other, 0.05);
-    REQUIRE(f.barrier.scale(f.s, f.inverse(other), 0));
+    REQUIRE(f.scale(f.s, f.inverse(other), 0));
     Dense column(f.rows, 1);
     column.entries = f.times(-1, f.inverse(f.s));
     CHECK(difference((f.row_block() * column).entries, other) < 1e-9);
@@ -271,11 +287,11 @@ TEST_CASE("the Schur complement and the right-hand side agree with the recovered
   const auto [order, count] = GENERATE(table<Index, Index>({{3, 8}, {7, 110}, {16, 260}, {30, 9}}));
   CAPTURE(data, finite_penalty, order, count);
   Fixture f({Cone::psd(order, 2)}, count, data, finite_penalty);
-  REQUIRE(f.barrier.scale(f.s, f.z, 0.3));
+  REQUIRE(f.scale(f.s, f.z, 0.3));
   const Dense schur = f.system(count);
   const Dense dx(count, 1, f.random);
   const Numbers residual = f.symmetric_numbers();
-  const Numbers y = f.symmetric_numbers();
+  const Numbers y = f.any_multipliers();
   for (const bool correct : {false, true}) {
     f.barrier.set_target(0.4, correct);
     const auto step = f.step((f.jacobian * dx).entries, residual, y);
@@ -291,7 +307,7 @@ TEST_CASE("threads do not change the Schur complement") {
   const bool finite_penalty = GENERATE(true, false);
   const auto schur = [&](int threads) {
     Fixture f({Cone::psd(10, 25), Cone::psd(14, 3)}, 70, Data::kSparse, finite_penalty, threads);
-    REQUIRE(f.barrier.scale(f.s, f.z, 0.1));
+    REQUIRE(f.scale(f.s, f.z, 0.1));
     return f.system(70).entries;
   };
   CHECK(schur(1) == schur(3));

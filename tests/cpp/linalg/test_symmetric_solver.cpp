@@ -73,6 +73,12 @@ TEST_CASE("every kind of factorisation recovers a known solution") {
     REQUIRE(s.factor());
     CHECK(s.error_on(random_numbers(n + m, random)) < 1e-11);
   }
+  // The matrix outlasts its factors, and refinement undoes a regularisation.
+  REQUIRE(s.solver.factor({0, {}, 1e-4, false}));
+  const Numbers x = random_numbers(n + m, random);
+  Numbers b = s.times(x);
+  s.solver.solve(b, 1e-14);
+  CHECK(difference(b, x) < 1e-11);
 }
 
 TEST_CASE("threads change no bit of a supernodal factorisation") {

@@ -22,18 +22,21 @@ constexpr double kAgreement = 1e-10;
 bool AffineProblem::assign(Evaluator& source, const Point& point) {
   evaluator = &source;
   weight = 1;
-  jacobian = point.jacobian;
+  if (!source.affine()) jacobian_ = point.jacobian;
+  jacobian = source.affine() ? point.jacobian : jacobian_;
   work.assign(jacobian_pattern(), jacobian, source.rows(), source.resources().pool);
-  work.clear(offset);
+  offset_.setZero(source.affine() ? 0 : source.rows());
   quadratic = source.affine() || source.has_hessian();
-  if (quadratic && !source.hessian(point, offset, hessian)) return false;
+  // Any multipliers serve affine constraints.
+  if (quadratic && !source.hessian(point, source.affine() ? point.values : offset_, hessian))
+    return false;
   quadratic = quadratic && (source.affine() || max_abs(hessian) > 0);
   if (!quadratic) hessian.resize(0);
   linear.setZero(source.variables());
   add_curvature(point.x, linear);
   constant = point.objective - point.x.dot(point.gradient - 0.5 * linear);
   linear = point.gradient - linear;
-  read_offset(point);
+  if (!source.affine()) read_offset(point);
   limits.assign(source);
   list_cones();
   schur_covers_variables = has_schur;
@@ -59,8 +62,8 @@ bool AffineProblem::covered(Index j) const {
 // G - Jx loses digits at a distant start, so a declared offset replaces it.
 void AffineProblem::read_offset(const Point& point) {
   if (!evaluator->affine_constraints()) {
-    multiply(point.x, offset);
-    offset = point.values - offset;
+    multiply(point.x, offset_);
+    offset_ = point.values - offset_;
   }
   const Model& model = evaluator->model();
   const std::vector<Constraint>& constraints = model.problem().constraints;
@@ -68,20 +71,24 @@ void AffineProblem::read_offset(const Point& point) {
     const std::optional<AffineMap>& affine = constraints[i].affine;
     if (!affine) continue;
     const auto rows = Eigen::seqN(model.offset(i), constraints[i].cone.size());
-    offset(rows) = view(affine->offset).cwiseProduct(evaluator->scaling().rows(rows));
+    offset_(rows) = view(affine->offset).cwiseProduct(evaluator->scaling().rows(rows));
   }
 }
 
 void AffineProblem::list_cones() {
+  intervals.clear();
   cones.clear();
   has_schur = false;
   symmetric = true;
   for (const ConeSet::Block& block : evaluator->cones().blocks()) {
-    if (model_of(block.kind).separable()) continue;
+    if (model_of(block.kind).separable()) {
+      intervals.push_back(block);
+      continue;
+    }
     cones.push_back(block);
     has_schur = has_schur || is_eliminated(block);
     symmetric = symmetric && barrier_of(block).symmetric();
-    symmetrize_matrix(block, offset);
+    if (!evaluator->affine()) symmetrize_matrix(block, offset_);
   }
 }
 
@@ -90,6 +97,11 @@ void AffineProblem::scale_objective(double factor) {
   hessian *= factor;
   linear *= factor;
   constant *= factor;
+}
+
+void AffineProblem::evaluate(const Vector& x, Vector& out) const {
+  multiply(x, out);
+  for_offsets([&](Index first, const auto& b) { out.segment(first, b.size()) += b; });
 }
 
 void AffineProblem::add_curvature(const Vector& x, Vector& out) const {

@@ -12,7 +12,8 @@ namespace meritopt {
 
 struct AffineProblem {
   /// Reads the data at a differentiated point. An objective without a Hessian is taken as
-  /// linear. False if the Hessian is not finite.
+  /// linear. False if the Hessian is not finite. Of a problem declared affine, it keeps no copy of
+  /// b, nor of the point's Jacobian, which must stay where it is.
   bool assign(Evaluator& source, const Point& point);
   /// Whether these data give the gradient at another differentiated point.
   bool fits(const Point& point);
@@ -20,7 +21,7 @@ struct AffineProblem {
   bool convex();
 
   Index variables() const { return linear.size(); }
-  Index rows() const { return offset.size(); }
+  Index rows() const { return evaluator->rows(); }
   const Pattern& jacobian_pattern() const { return evaluator->jacobian_pattern(); }
   const Pattern& hessian_pattern() const {
     return quadratic ? evaluator->hessian_pattern() : none_;
@@ -35,6 +36,20 @@ struct AffineProblem {
   void multiply(const Vector& x, Vector& out) const { work.multiply(x, out); }
   /// out += J'y
   void add_transposed(const Vector& y, Vector& out) const { work.add_transposed(y, out); }
+  /// out = J x + b
+  void evaluate(const Vector& x, Vector& out) const;
+  /// Calls visit(first row, entries) for the parts of b.
+  template <class Visit>
+  void for_offsets(Visit visit) const {
+    if (!evaluator->affine()) return visit(Index{0}, offset_);
+    Index first = 0;
+    for (const Constraint& c : evaluator->model().problem().constraints) {
+      const Index size = c.cone.size();
+      visit(first,
+            view(c.affine->offset).cwiseProduct(evaluator->scaling().rows.segment(first, size)));
+      first += size;
+    }
+  }
   /// out += H x
   void add_curvature(const Vector& x, Vector& out) const;
 
@@ -45,11 +60,11 @@ struct AffineProblem {
   Vector hessian;
   Vector linear;
   double constant = 0;
-  Vector jacobian;
-  Vector offset;
+  Input jacobian;
   RowWork work;
   Limits limits;
-  /// The blocks that are not separable.
+  /// The blocks that are separable, and the others.
+  std::vector<ConeSet::Block> intervals;
   std::vector<ConeSet::Block> cones;
   /// Whether all of them are symmetric cones.
   bool symmetric = true;
@@ -64,6 +79,8 @@ struct AffineProblem {
   bool covered(Index j) const;
 
   Pattern none_;
+  Vector jacobian_;
+  Vector offset_;
   Vector scratch_;
   /// The last Hessian that `convex` factored, and its verdict.
   Vector tested_;

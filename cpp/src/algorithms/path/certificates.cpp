@@ -21,26 +21,38 @@ constexpr double kFarLarger = 100;
 
 void Certificates::reserve(const AffineProblem& problem) {
   for (Vector* v : {&column_sizes_, &variables_, &curvature_}) v->resize(problem.variables());
-  for (Vector* v : {&row_sizes_, &rows_}) v->resize(problem.rows());
+  row_sizes_.resize(problem.rows());
   distances_.resize(problem.evaluator->cones().blocks().size());
 }
 
 void Certificates::assign(const AffineProblem& problem) {
   problem_ = &problem;
   reserve(problem);
-  for (Vector* v : {&column_sizes_, &row_sizes_, &distances_}) v->setZero();
+  for (Vector* v : {&column_sizes_, &distances_}) v->setZero();
+  rows_.setZero(problem.rows());
   const Pattern& pattern = problem.jacobian_pattern();
   for (Index j = 0; j < problem.variables() && problem.jacobian.size() > 0; ++j) {
     for (int k = pattern.start[j]; k < pattern.start[j + 1]; ++k) {
       const double size = std::abs(problem.jacobian[k]);
       column_sizes_[j] = std::max(column_sizes_[j], size);
-      row_sizes_[pattern.row[k]] = std::max(row_sizes_[pattern.row[k]], size);
+      rows_[pattern.row[k]] = std::max(rows_[pattern.row[k]], size);
     }
   }
+  for (const auto& [kind, offset, size] : problem.intervals)
+    row_sizes_.segment(offset, size) = rows_.segment(offset, size);
+  for (const auto& [kind, offset, size] : problem.cones)
+    row_sizes_[offset] = max_abs(rows_.segment(offset, size));
 }
 
 template <class Allowance>
 bool Certificates::near_cones(Allowance allowance) {
+  // A negative diagonal entry spares the eigenvalues.
+  for (const ConeSet::Block& block : problem_->cones) {
+    const Index order = matrix_order(block);
+    for (Index i = 0; i < order; ++i) {
+      if (-rows_[block.offset + i * (order + 1)] > allowance(block)) return false;
+    }
+  }
   ProductCone& cones = problem_->evaluator->cones();
   cones.block_distances(rows_, distances_);
   for (Index b = 0; b < distances_.size(); ++b) {
@@ -61,10 +73,9 @@ bool Certificates::proves_infeasible(const Vector& y) {
     gain += term;
     terms += std::abs(term);
   };
-  const Input lower = p.evaluator->cones().lower();
-  const Input upper = p.evaluator->cones().upper();
-  for (const auto& [kind, offset, count] : p.evaluator->cones().blocks()) {
-    if (!model_of(kind).separable()) continue;
+  const Input lower = p.evaluator->cones().interval_lower();
+  const Input upper = p.evaluator->cones().interval_upper();
+  for (const auto& [kind, offset, count] : p.intervals) {
     for (Index i = offset; i < offset + count; ++i) {
       const double limit = rows_[i] > 0 ? upper[i] : lower[i];
       if (std::isinf(limit)) {
@@ -74,8 +85,11 @@ bool Certificates::proves_infeasible(const Vector& y) {
       }
     }
   }
-  gain += rows_.dot(p.offset);
-  terms += rows_.cwiseProduct(p.offset).lpNorm<1>();
+  p.for_offsets([&](Index first, const auto& b) {
+    const auto products = rows_.segment(first, b.size()).cwiseProduct(b);
+    gain += products.sum();
+    terms += products.cwiseAbs().sum();
+  });
 
   const double kept = max_abs(rows_);
   variables_.setZero();
@@ -142,16 +156,19 @@ bool Certificates::proves_unbounded(const Vector& direction) {
     if (!(-p.linear.dot(variables_) > 0.5 * gain)) return false;
   }
 
+  rows_.resize(p.rows());
   p.multiply(variables_, rows_);
-  const Input lower = p.evaluator->cones().lower();
-  const Input upper = p.evaluator->cones().upper();
-  for (Index i = 0; i < p.rows(); ++i) {
-    if (std::isinf(rows_[i] > 0 ? upper[i] : lower[i])) continue;
-    if (std::abs(rows_[i]) > std::min(allowed, kRayTolerance * row_sizes_[i])) return false;
+  const Input lower = p.evaluator->cones().interval_lower();
+  const Input upper = p.evaluator->cones().interval_upper();
+  for (const auto& [kind, offset, count] : p.intervals) {
+    for (Index i = offset; i < offset + count; ++i) {
+      if (std::isinf(rows_[i] > 0 ? upper[i] : lower[i])) continue;
+      if (std::abs(rows_[i]) > std::min(allowed, kRayTolerance * row_sizes_[i])) return false;
+    }
   }
   proved_ = variables_;
   return near_cones([&](const ConeSet::Block& block) {
-    return std::min(allowed, kRayTolerance * max_abs(row_sizes_.segment(block.offset, block.size)));
+    return std::min(allowed, kRayTolerance * row_sizes_[block.offset]);
   });
 }
 

@@ -8,8 +8,10 @@ namespace meritopt {
 
 class Certificates {
  public:
-  /// Allocates what `assign` needs, but touches none of it.
+  /// Allocates what `assign` needs but `rows`, and touches none of it.
   void reserve(const AffineProblem& problem);
+  /// Work space, which holds the last multipliers proved. It may be lent for each call.
+  Vector& rows() { return rows_; }
   void assign(const AffineProblem& problem);
 
   /// Whether <y, G(x)> exceeds the support function of K at y for every x in the box. Entries of y
@@ -31,7 +33,7 @@ class Certificates {
   bool near_cones(Allowance allowance);
 
   const AffineProblem* problem_ = nullptr;
-  /// The largest magnitudes in J.
+  /// The largest magnitudes in J. A cone has one for all its rows, in the first.
   Vector column_sizes_;
   Vector row_sizes_;
   Vector variables_;

@@ -32,6 +32,10 @@ struct PathIterate {
     duals.setZero(problem.limits.size());
   }
 
+  void release_rows() {
+    for (Vector* v : {&y, &slack}) v->resize(0);
+  }
+
   void swap(PathIterate& other) {
     x.swap(other.x);
     y.swap(other.y);

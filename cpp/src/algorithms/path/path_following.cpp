@@ -46,6 +46,25 @@ constexpr int kMostBalancings = 15;
 constexpr int kStallCost = 3;
 // A balanced run starts from the best point if its residuals are below this.
 constexpr double kNearlySolved = 1e-4;
+// With matrices of more rows than this, the result needs the room that the steps took.
+constexpr Index kLargestKeptMatrices = 2000;
+
+// Gives `borrower` the storage of `owner` for as long as it lives, if there is an owner.
+class Loan {
+ public:
+  Loan(Vector& borrower, Vector* owner) : borrower_(borrower), owner_(owner) { exchange(); }
+  Loan(const Loan&) = delete;
+  Loan& operator=(const Loan&) = delete;
+  ~Loan() { exchange(); }
+
+ private:
+  void exchange() {
+    if (owner_ != nullptr) borrower_.swap(*owner_);
+  }
+
+  Vector& borrower_;
+  Vector* owner_;
+};
 
 // Thrown when constraints that only looked affine show a Jacobian of another pattern.
 class PatternGrew : public std::exception {};
@@ -65,7 +84,6 @@ class PathFollower final : public PathFollowing {
   Ending run(Workspace& work, Journal& journal, const Launch& launch) override {
     warm_ = launch.multipliers == Multipliers::kWarm;
     if (!warm_) work.multipliers.setZero();
-    work.problem.prepare(trial_);
     best_acceptable_ = false;
     best_ = kInfinity;
     balancings_left_ = ConeBalancing::suits(work.problem.cones()) ? kMostBalancings : 0;
@@ -85,6 +103,7 @@ class PathFollower final : public PathFollowing {
       work.monitor->check();
       Iteration iteration;
       const std::optional<Ending> ending = follow_safely(work, iteration.steps);
+      if (ending && problem_.has_schur && problem_.rows() > kLargestKeptMatrices) path_.release();
       work.problem.differentiate(work.point);
       iteration.residuals = journal.measure();
       iteration.lower_bound = bound_.from_multipliers(work);
@@ -97,18 +116,26 @@ class PathFollower final : public PathFollowing {
  private:
   FactorCost analyse() { return system_.analyse(*problem_.evaluator, problem_.hessian_pattern()); }
 
+  // Whether an offer finds room for its values and multipliers in the spare direction.
+  bool borrows_rows() const { return problem_.has_schur && !reduction_.reduced(); }
+
   bool reset(Workspace& work) {
     started_ = seeking_feasible_ = false;
     const bool reduced = reduction_.reduced();
     if (!reduced && !work.problem.differentiate(work.point)) return false;
     if (!reduced && !problem_.assign(work.problem, work.point)) return false;
     if (analyse().bytes > work.resources.memory_limit) return false;
+    // Vectors that are used whole come first, to take up the memory that the set-up has freed.
+    path_.assign(problem_, system_);
     system_.assign(problem_);
     system_.set_tolerance(work.stop.tolerance());
-    path_.assign(problem_, system_);
     proofs_.assign(problem_);
     jacobian_size_ = work.problem.jacobian_pattern().size();
-    multipliers_.resize(work.problem.rows());
+    if (!borrows_rows()) {
+      work.problem.prepare(trial_);
+      multipliers_.resize(work.problem.rows());
+      proofs_.rows().resize(problem_.rows());
+    }
     gradient_.resize(work.problem.variables());
     return true;
   }
@@ -253,11 +280,11 @@ class PathFollower final : public PathFollowing {
         std::min(path_.lengths().primal, path_.lengths().dual) < kShortStep ||
         std::max(max_abs(at.x), max_abs(at.y) / problem_.weight) > kLargeIterate;
     if (!suspicious || best_acceptable_) return std::nullopt;
-    if (proofs_.shows_infeasibility(path_)) {
+    if (shows(&Proofs::shows_infeasibility)) {
       offer(work);
       return proofs_.infeasible();
     }
-    if (seeking_feasible_ || !proofs_.shows_descent(path_)) return std::nullopt;
+    if (seeking_feasible_ || !shows(&Proofs::shows_descent)) return std::nullopt;
     if (take_if_feasible(work)) return proofs_.unbounded();
     seeking_feasible_ = moved = true;
     warm_ = false;
@@ -267,23 +294,47 @@ class PathFollower final : public PathFollowing {
     return std::nullopt;
   }
 
-  bool evaluate_trial(Workspace& work) {
+  bool shows(bool (Proofs::*ray)(const PredictorCorrector&)) {
+    const Loan rows(proofs_.rows(), problem_.has_schur ? &path_.spare().slack : nullptr);
+    return (proofs_.*ray)(path_);
+  }
+
+  void place_trial(const Workspace& work) {
+    work.problem.prepare(trial_);
     if (reduction_.reduced()) {
       reduction_.point_back(path_.iterate().x, trial_.x);
     } else {
       trial_.x = path_.iterate().x;
     }
+  }
+
+  bool evaluate_trial(Workspace& work) {
+    place_trial(work);
     const bool finite = work.problem.evaluate(trial_) && work.problem.differentiate(trial_);
     check_pattern(work);
     return finite;
   }
 
-  bool take_if_feasible(Workspace& work) {
-    if (!evaluate_trial(work)) return false;
-    const Residuals r = work.stop.measure_violation(trial_);
-    if (!(std::max(r.infeasibility, r.scaled_infeasibility) <= work.stop.tolerance())) return false;
+  // Evaluates the iterate as `trial_`, which takes the place of the workspace's point if `better`
+  // says so. False if it does not.
+  template <class Better>
+  bool try_iterate(Workspace& work, Better better) {
+    const Loan values(trial_.values, borrows_rows() ? &path_.spare().slack : nullptr);
+    const bool same_jacobian = work.problem.affine() && work.problem.differentiate(work.point);
+    const Loan jacobian(trial_.jacobian, same_jacobian ? &work.point.jacobian : nullptr);
+    if (same_jacobian) place_trial(work);
+    const bool finite = same_jacobian ? work.problem.move_affine(trial_) : evaluate_trial(work);
+    if (!finite || !better()) return false;
     std::swap(work.point, trial_);
+    if (same_jacobian) work.point.jacobian.swap(trial_.jacobian);  // The loan brings it back.
     return true;
+  }
+
+  bool take_if_feasible(Workspace& work) {
+    return try_iterate(work, [&] {
+      const Residuals r = work.stop.measure_violation(trial_);
+      return std::max(r.infeasibility, r.scaled_infeasibility) <= work.stop.tolerance();
+    });
   }
 
   void take_multipliers(const Workspace& work) {
@@ -325,23 +376,30 @@ class PathFollower final : public PathFollowing {
     return work.stop.measure(trial_, multipliers_);
   }
 
-  // Hands the iterate to the workspace if it is the best so far. True if it is a solution.
-  bool offer(Workspace& work) {
-    if (!evaluate_trial(work)) return false;
-    take_multipliers(work);
-    const Residuals r = measure_trial(work);
+  // Whether these residuals are the best so far.
+  bool note_best(const Workspace& work, const Residuals& r) {
     const bool acceptable = work.stop.acceptable(r);
     const double error = acceptable ? r.scaled : r.worst();
-    if (acceptable == best_acceptable_ ? error < best_ : acceptable) {
-      if (error < kProgress * best_) idle_ = 0;
-      if (acceptable && (!best_acceptable_ || error < 0.5 * best_)) {
-        last_step_ = std::min(kMostSteps, steps_ + kPolishingSteps);
-      }
-      best_ = error;
-      best_acceptable_ = acceptable;
-      std::swap(work.point, trial_);
-      work.multipliers.swap(multipliers_);
+    if (!(acceptable == best_acceptable_ ? error < best_ : acceptable)) return false;
+    if (error < kProgress * best_) idle_ = 0;
+    if (acceptable && (!best_acceptable_ || error < 0.5 * best_)) {
+      last_step_ = std::min(kMostSteps, steps_ + kPolishingSteps);
     }
+    best_ = error;
+    best_acceptable_ = acceptable;
+    return true;
+  }
+
+  // Hands the iterate to the workspace if it is the best so far. True if it is a solution.
+  bool offer(Workspace& work) {
+    const Loan multipliers(multipliers_, borrows_rows() ? &path_.spare().y : nullptr);
+    Residuals r;
+    const bool best = try_iterate(work, [&] {
+      take_multipliers(work);
+      r = measure_trial(work);
+      return note_best(work, r);
+    });
+    if (best) work.multipliers.swap(multipliers_);
     return work.stop.finished(r);
   }
 

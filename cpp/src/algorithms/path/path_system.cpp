@@ -55,35 +55,34 @@ void PathSystem::assign(const AffineProblem& problem) {
   kkt_.reset(problem.has_schur ? with_schur : SystemClass::kConvex);
   if (problem.has_schur) refinement_.assign(problem, cones_, kkt_, variable_diagonal_);
   rough_ = false;
-  for (Vector* v : {&row_residual_, &row_side_, &cone_duals_}) problem.work.clear(*v);
-  // The first two are only ever written on interval rows, so a PSD block's part takes no memory.
-  for (Vector* v : {&row_diagonal_, &inverse_sigma_, &shared_residual_, &image_})
+  problem.work.clear(row_residual_);
+  // The first three are never written on eliminated rows, so a PSD block's part takes no memory.
+  for (Vector* v : {&row_diagonal_, &inverse_sigma_, &row_side_, &shared_residual_})
     v->resize(problem.rows());
+  for (const ConeSet::Block& block : problem.intervals) rows_of(row_side_, block).setZero();
   for (Vector* v : {&dual_residual_, &variable_diagonal_, &dual_side_, &variable_side_}) {
     v->resize(problem.variables());
   }
   for (Vector* v : {&limit_residual_, &targets_}) v->resize(problem.limits.size());
-  data_size_ = std::max(1.0, max_abs(problem.offset));
+  data_size_ = 1;
+  problem.for_offsets([&](Index, const auto& b) { data_size_ = std::max(data_size_, max_abs(b)); });
 }
 
 PathErrors PathSystem::measure(const PathIterate& at) {
   const AffineProblem& p = *problem_;
   const Limits& limits = p.limits;
   PathErrors errors;
-  Vector& values = image_;
-  p.multiply(at.x, values);
-  p.work.sweep([&](auto part) { part(values) += part(p.offset); });
+  Vector& values = row_residual_;
+  p.evaluate(at.x, values);
   dual_residual_ = p.linear;
   p.add_curvature(at.x, dual_residual_);
   errors.objective = p.constant + 0.5 * at.x.dot(dual_residual_ + p.linear);
   const double steepest = std::max(p.weight, max_abs(dual_residual_));
   p.add_transposed(at.y, dual_residual_);
 
-  const Input row_limits = p.evaluator->cones().lower();
-  for (const int i : p.limits.equalities) row_residual_[i] = values[i] - row_limits[i];
   schedule_.run([&](Index b) {
     const ConeSet::Block& block = p.cones[b];
-    rows_of(row_residual_, block) = rows_of(values, block) - rows_of(at.slack, block);
+    rows_of(row_residual_, block) -= rows_of(at.slack, block);
     symmetrize_matrix(block, row_residual_);
   });
   for (Index k = 0; k < limits.size(); ++k) {
@@ -93,6 +92,12 @@ PathErrors PathSystem::measure(const PathIterate& at) {
     if (variable) dual_residual_[i] -= limits.sign[k] * at.duals[k];
   }
   for (const int j : p.limits.fixed_variables) dual_residual_[j] = 0;
+  const Input lower = p.evaluator->cones().interval_lower();
+  const Input upper = p.evaluator->cones().interval_upper();
+  for (const auto& [kind, offset, size] : p.intervals) {
+    for (Index i = offset; i < offset + size; ++i)
+      row_residual_[i] = lower[i] == upper[i] ? values[i] - lower[i] : 0;
+  }
 
   errors.primal = std::max(max_abs(row_residual_), max_abs(limit_residual_)) / data_size_;
   errors.dual = max_abs(dual_residual_) / steepest;
@@ -144,9 +149,7 @@ void PathSystem::absorb_rounding(PathIterate& at) {
 }
 
 bool PathSystem::scale(const PathIterate& at) {
-  if (problem_->cones.empty()) return true;
-  problem_->work.sweep([&](auto part) { part(cone_duals_) = -part(at.y); });
-  return cones_.scale(at.slack, cone_duals_, kInversePenalty);
+  return problem_->cones.empty() || cones_.scale_at(at.slack, at.y, kInversePenalty);
 }
 
 bool PathSystem::factor(const PathIterate& at) {
@@ -178,17 +181,17 @@ bool PathSystem::refactor() {
 
 // A distant limit gives its row a huge right-hand side, beside which the others' errors would go
 // unnoticed. So dy is counted from the value that makes it zero.
-void PathSystem::absorb_distant_rows(const PathIterate& at) {
+void PathSystem::absorb_distant_rows(const PathIterate& at, Vector& work) {
   const Limits& limits = problem_->limits;
   const double distant = kDistantRow * std::max(1.0, max_abs(at.x));
   bool any = false;
   for (Index k = limits.on_variables; k < limits.size(); ++k) {
     const int i = limits.index[k];
     if (inverse_sigma_[i] <= 1 || std::abs(row_side_[i]) <= distant) continue;
-    if (!std::exchange(any, true)) image_.setZero();
-    image_[i] = std::exchange(row_side_[i], 0) / inverse_sigma_[i];
+    if (!std::exchange(any, true)) work.setZero();
+    work[i] = std::exchange(row_side_[i], 0) / inverse_sigma_[i];
   }
-  if (any) problem_->add_transposed(image_, dual_side_);
+  if (any) problem_->add_transposed(work, dual_side_);
 }
 
 void PathSystem::set_right_side(const PathIterate& at, const Aim& aim, const Vector& residual,
@@ -210,16 +213,18 @@ void PathSystem::set_right_side(const PathIterate& at, const Aim& aim, const Vec
       row_side_[i] += inverse_sigma_[i] * pull;
     }
   }
-  absorb_distant_rows(at);
+  // The last step has now been read, and its vectors are free.
+  if (!p.cones.empty()) cones_.set_target(aim.barrier, aim.correct);
+  absorb_distant_rows(at, step.y);
   for (const int i : p.limits.equalities) row_side_[i] = -residual[i];
   variable_side_ = dual_side_;
   if (p.cones.empty()) return;
-  cones_.set_target(aim.barrier, aim.correct);
-  cones_.right_hand_side(residual, at.y, row_side_);
-  if (!p.has_schur) return;
-  p.work.sweep([&](auto part) { part(image_) = part(row_side_); });
-  for (const int i : refinement_.kept_rows()) image_[i] = 0;
-  p.add_transposed(image_, variable_side_);
+  if (!p.has_schur) return cones_.right_hand_side(residual, at.y, row_side_);
+  for (const ConeSet::Block& block : p.intervals)
+    rows_of(step.y, block) = rows_of(row_side_, block);
+  cones_.right_hand_side(residual, at.y, step.y);
+  for (const int i : refinement_.kept_rows()) row_side_[i] = std::exchange(step.y[i], 0);
+  p.add_transposed(step.y, variable_side_);
 }
 
 double PathSystem::accuracy() const {
@@ -249,8 +254,9 @@ bool PathSystem::solve(const PathIterate& at, const Aim& aim, PathIterate& step)
   set_right_side(at, aim, residual, step);
   if (!solve_in_place(step)) return false;
   if (!p.cones.empty()) {
-    p.multiply(step.x, image_);
-    cones_.recover(image_, residual, at.y, step.y, step.slack, cone_duals_);
+    p.multiply(step.x, step.slack);
+    for (const ConeSet::Block& block : p.intervals) rows_of(step.slack, block).setZero();
+    cones_.complete(residual, at.y, step.y, step.slack);
   }
   const double enough = std::max(kHarmlessDefect, kRelativeDefect * dual_excess_);
   if (p.has_schur && refinement_.run(dual_side_, dual_norm_, enough, accuracy(), step)) {
@@ -273,9 +279,7 @@ void PathSystem::recover_limits(const PathIterate& at, const Aim& aim, PathItera
 }
 
 void PathSystem::replace_step(const PathIterate& step) {
-  if (problem_->cones.empty()) return;
-  cone_duals_ = -step.y;
-  cones_.replace_step(step.slack, cone_duals_);
+  if (!problem_->cones.empty()) cones_.adopt_step(step.slack, step.y);
 }
 
 StepLimits PathSystem::step_limits(const PathIterate& at, const PathIterate& step) {

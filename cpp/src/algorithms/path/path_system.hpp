@@ -79,7 +79,7 @@ class PathSystem {
   bool refactor();
   double accuracy() const;
   void set_dual_norm(const PathIterate& at, double steepest, PathErrors& errors);
-  void absorb_distant_rows(const PathIterate& at);
+  void absorb_distant_rows(const PathIterate& at, Vector& work);
   void set_right_side(const PathIterate& at, const Aim& aim, const Vector& residual,
                       PathIterate& step);
   bool solve_in_place(PathIterate& step);
@@ -115,8 +115,6 @@ class PathSystem {
   Vector variable_side_;
   Vector row_side_;
   Vector shared_residual_;
-  Vector image_;
-  Vector cone_duals_;
 };
 
 }  // namespace meritopt

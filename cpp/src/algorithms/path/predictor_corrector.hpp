@@ -26,6 +26,12 @@ class PredictorCorrector {
   std::array<const PathIterate*, 3> rays() const {
     return {&iterate_, &step_, has_tau_step_ ? &tau_step_ : &step_};
   }
+  /// Between steps, and if there are cones, its y and slack are free for any use.
+  PathIterate& spare() { return spare_; }
+  /// Frees the directions' rows until the next `assign`.
+  void release() {
+    for (PathIterate* v : {&step_, &spare_, &tau_step_}) v->release_rows();
+  }
   const PathErrors& errors() const { return errors_; }
   StepLimits lengths() const { return lengths_; }
   /// The product of all that the iterate has been divided by. It tends to 0 if there is no

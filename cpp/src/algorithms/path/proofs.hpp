@@ -15,6 +15,9 @@ class Proofs {
   /// The problem that the iterates now belong to.
   void assign(const AffineProblem& problem);
 
+  /// See Certificates::rows.
+  Vector& rows() { return own_.rows(); }
+
   /// Whether the contradiction that presolve has met is a proof.
   bool confirms_presolve() { return keep_multipliers({}); }
   /// Curved cones make huge solutions from small data, and on the way there the multipliers look

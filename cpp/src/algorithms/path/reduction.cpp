@@ -7,7 +7,10 @@
 namespace meritopt {
 namespace {
 
-ConicProgram program_of(const AffineProblem& p) {
+ConicProgram program_of(const AffineProblem& p, Vector& offset) {
+  offset.resize(p.rows());
+  p.for_offsets([&](Index first, const auto& b) { offset.segment(first, b.size()) = b; });
+  for (const ConeSet::Block& block : p.cones) symmetrize_matrix(block, offset);
   const Evaluator& e = *p.evaluator;
   return {p.hessian_pattern(),
           p.hessian,
@@ -15,7 +18,7 @@ ConicProgram program_of(const AffineProblem& p) {
           p.constant,
           p.jacobian_pattern(),
           p.jacobian,
-          p.offset,
+          offset,
           e.lower(),
           e.upper(),
           e.cones(),
@@ -109,9 +112,11 @@ bool Reduction::run_transforms(AffineProblem& problem, bool balanced_only) {
   user_ = problem.evaluator;
   discard();
   const std::array<Reformulation*, 3> transforms{&balancing_, &chordal_, &presolve_};
+  Vector offset;
   for (Reformulation* transform : transforms) {
     Stage& stage = stages_[count_];
-    const auto found = transform->apply(program_of(problem), user_->resources(), stage.problem);
+    const auto found =
+        transform->apply(program_of(problem, offset), user_->resources(), stage.problem);
     if (found == Reformulation::Found::kNothing && balanced_only && count_ == 0) return false;
     if (found == Reformulation::Found::kNothing) continue;
     stage.transform = transform;

@@ -36,7 +36,7 @@ void Refinement::assign(const AffineProblem& problem, BarrierCones& cones, KktSy
   row_steps_.resize(static_cast<Index>(kept_rows_.size()), most);
   weights_.resize(most);
   for (Vector* v : {&defect_, &dx_, &product_}) v->resize(problem.variables());
-  for (Vector* v : {&dy_, &image_}) v->resize(problem.rows());
+  dy_.resize(problem.rows());
 }
 
 void Refinement::apply(const Vector& dx, const Vector& dy, Vector& out) const {
@@ -55,7 +55,7 @@ void Refinement::find_defect(const Vector& target, const Vector& dx, const Vecto
 bool Refinement::add_direction(double accuracy) {
   if (count_ == steps_.cols()) return false;
   dx_ = defect_;
-  dy_.setZero();
+  for (const int i : kept_rows_) dy_[i] = 0;
   kkt_->solve(dx_, dy_, accuracy);
   auto rows = row_steps_.col(count_);
   for (Index k = 0; k < rows.size(); ++k) rows[k] = dy_[kept_rows_[k]];
@@ -64,9 +64,9 @@ bool Refinement::add_direction(double accuracy) {
     dx_ -= overlap * steps_.col(k);
     rows -= overlap * row_steps_.col(k);
   }
+  problem_->multiply(dx_, dy_);
   for (Index k = 0; k < rows.size(); ++k) dy_[kept_rows_[k]] = rows[k];
-  problem_->multiply(dx_, image_);
-  cones_->respond(image_, dy_);
+  cones_->respond(dy_);
   apply(dx_, dy_, product_);
   const double energy = dx_.dot(product_);
   if (!(energy > 0 && energy < kInfinity)) return false;
@@ -106,20 +106,20 @@ bool Refinement::run(const Vector& target, const DualNorm& norm, double enough, 
     const Index used = combine(norm, enough, accuracy);
     if (used == 0) break;
     dx_.setZero();
-    dy_.setZero();
+    for (Index k = 0; k < used; ++k) dx_ += weights_[k] * steps_.col(k);
+    problem_->multiply(dx_, dy_);
+    for (const ConeSet::Block& block : problem_->cones) {
+      symmetrize_matrix(block, dy_);
+      step.slack.segment(block.offset, block.size) += dy_.segment(block.offset, block.size);
+    }
+    for (const int i : kept_rows_) dy_[i] = 0;
     for (Index k = 0; k < used; ++k) {
-      dx_ += weights_[k] * steps_.col(k);
       for (Index i = 0; i < row_steps_.rows(); ++i)
         dy_[kept_rows_[i]] += weights_[k] * row_steps_(i, k);
     }
-    problem_->multiply(dx_, image_);
-    cones_->respond(image_, dy_);
+    cones_->respond(dy_);
     step.x += dx_;
     step.y += dy_;
-    for (const ConeSet::Block& block : problem_->cones) {
-      symmetrize_matrix(block, image_);
-      step.slack.segment(block.offset, block.size) += image_.segment(block.offset, block.size);
-    }
     changed = true;
     find_defect(target, step.x, step.y);
   }

@@ -60,7 +60,6 @@ class Refinement {
   Vector dx_;
   Vector dy_;
   Vector product_;
-  Vector image_;
 };
 
 }  // namespace meritopt

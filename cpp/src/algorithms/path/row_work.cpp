@@ -4,14 +4,14 @@
 
 namespace meritopt {
 
-void RowWork::assign(const Pattern& pattern, const Vector& entries, Index rows, ThreadPool* pool) {
+void RowWork::assign(const Pattern& pattern, Input entries, Index rows, ThreadPool* pool) {
   pattern_ = &pattern;
-  entries_ = &entries;
+  entries_ = entries;
   rows_ = rows;
   sums_.resize((rows + kPiece - 1) / kPiece);
   pool_ = pool != nullptr && pool->threads() > 1 && pieces() > 2 ? pool : nullptr;
   runs_.clear();
-  if (pool_ == nullptr || entries.size() == 0) return;
+  if (pool_ == nullptr || entries.empty()) return;
   const int* row = pattern.row.data();
   for (int j = 0; j < pattern.columns; ++j) {
     for (int begin = pattern.start[j]; begin < pattern.start[j + 1]; begin = runs_.back().end) {
@@ -38,14 +38,14 @@ void RowWork::clear(Vector& v) const {
 
 void RowWork::multiply(const Vector& x, Vector& out) const {
   const int* row = pattern_->row.data();
-  const double* entries = entries_->data();
+  const double* entries = entries_.data();
   double* sums = out.data();
   const auto add = [&](double factor, int begin, int end) {
     for (int k = begin; k < end; ++k) sums[row[k]] += entries[k] * factor;
   };
   if (pool_ == nullptr) {
     out.setZero();
-    for (Index j = 0; j < x.size() && entries_->size() > 0; ++j) {
+    for (Index j = 0; j < x.size() && entries_.size() > 0; ++j) {
       add(x[j], pattern_->start[j], pattern_->start[j + 1]);
     }
     return;
@@ -60,11 +60,11 @@ void RowWork::multiply(const Vector& x, Vector& out) const {
 }
 
 void RowWork::add_transposed(const Vector& y, Vector& out) const {
-  if (entries_->size() == 0) return;
+  if (entries_.empty()) return;
   const int* row = pattern_->row.data();
-  const double* entries = entries_->data();
+  const double* entries = entries_.data();
   const auto term = [&](int k) { return entries[k] * y[row[k]]; };
-  const Index parts = pool_ != nullptr ? entries_->size() / kPiece + 1 : 1;
+  const Index parts = pool_ != nullptr ? entries_.size() / kPiece + 1 : 1;
   run(parts, [&](Index part) {
     const Index last = out.size() * (part + 1) / parts;
     for (Index j = out.size() * part / parts; j < last; ++j) {

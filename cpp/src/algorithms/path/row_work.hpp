@@ -16,7 +16,7 @@ namespace meritopt {
 class RowWork {
  public:
   /// All three outlive it.
-  void assign(const Pattern& pattern, const Vector& entries, Index rows, ThreadPool* pool);
+  void assign(const Pattern& pattern, Input entries, Index rows, ThreadPool* pool);
 
   /// v = 0. The threads share the page faults of new memory.
   void clear(Vector& v) const;
@@ -64,7 +64,7 @@ class RowWork {
   void run(Index count, FunctionRef<Index> body) const;
 
   const Pattern* pattern_ = nullptr;
-  const Vector* entries_ = nullptr;
+  Input entries_;
   Index rows_ = 0;
   /// Null if the work is too little to share.
   ThreadPool* pool_ = nullptr;

@@ -60,8 +60,7 @@ void unit_point(const AffineProblem& p, double primal, double dual, PathIterate&
 // match, so that it weighs next to nothing.
 void release_distant_limits(const AffineProblem& p, double primal, double dual, PathIterate& at,
                             Vector& values) {
-  p.multiply(at.x, values);
-  values += p.offset;
+  p.evaluate(at.x, values);
   const Limits& limits = p.limits;
   for (Index k = 0; k < limits.size(); ++k) {
     const double v = (k < limits.on_variables ? at.x : values)[limits.index[k]];
@@ -79,15 +78,16 @@ void dominant_start(const AffineProblem& p, PathIterate& at, PathIterate& spare)
   double order = 1;
   for (const Block& block : p.cones) order = std::max<double>(order, matrix_order(block));
   const Pattern& pattern = p.jacobian_pattern();
-  double primal = p.offset.norm();
+  double primal = 0;
+  p.for_offsets([&](Index, const auto& b) { primal = std::hypot(primal, b.norm()); });
   double dual = 0;
   for (Index j = 0; j < p.variables() && p.jacobian.size() > 0; ++j) {
     const double length =
-        p.jacobian.segment(pattern.start[j], pattern.start[j + 1] - pattern.start[j]).norm();
+        view(p.jacobian).segment(pattern.start[j], pattern.start[j + 1] - pattern.start[j]).norm();
     primal = std::max(primal, length);
     dual = std::max(dual, (1 + std::abs(p.linear[j])) / (1 + length));
   }
-  const Input limits = p.evaluator->cones().lower();
+  const Input limits = p.evaluator->cones().interval_lower();
   for (const int i : p.limits.equalities) primal = std::max(primal, std::abs(limits[i]));
   primal = std::max({kLeastDominant, std::sqrt(order), primal});
   dual = kDualShare * std::max({kLeastDominant, std::sqrt(order), order * dual});

@@ -47,7 +47,7 @@ class NesterovToddBlock final : public PsdBlock {
 
   double barrier_slope(const double* ds) override {
     const Panel g = g_.of(order_);
-    const Panel product = work_.of(order_);
+    const Panel product = work_;
     multiply(backend_, 1, square(ds, order_), kNo, g, kNo, 0, product);
     double sum = 0;
     for (Index j = 0; j < order_; ++j) sum += dot(order_, &g(0, j), &product(0, j)) / lambda_[j];
@@ -97,7 +97,7 @@ class NesterovToddBlock final : public PsdBlock {
   void recover(const double* jacobian_step, const double* residual, const double* y, double* dy,
                double* ds, double* dz) override {
     const Panel step = square(ds, order_);
-    std::copy_n(jacobian_step, entries(), ds);
+    if (jacobian_step != ds) std::copy_n(jacobian_step, entries(), ds);
     symmetrize(step);
     std::copy_n(ds, entries(), dy);
     apply_inverse(square(dy, order_));
@@ -111,10 +111,9 @@ class NesterovToddBlock final : public PsdBlock {
     replace_step(ds, dz);
   }
 
-  void respond(const double* image, double* out) override {
-    std::copy_n(image, entries(), out);
-    symmetrize(square(out, order_));
-    apply_inverse(square(out, order_));
+  void respond(double* v) override {
+    symmetrize(square(v, order_));
+    apply_inverse(square(v, order_));
   }
 
   void replace_step(const double* ds, const double* dz) override {
@@ -143,7 +142,7 @@ class NesterovToddBlock final : public PsdBlock {
       weigh(scaled);
       const Panel half = spare_.of(order_);
       multiply(backend_, 1, b, kNo, scaled, kNo, 0, half);
-      columns_.write_products(backend_, j, {half, b}, work_.of(order_), target);
+      columns_.write_products(backend_, j, 1, {half, b}, work_, target);
     }
   }
 
@@ -168,7 +167,7 @@ class NesterovToddBlock final : public PsdBlock {
 
   /// x = op(b) x op(b)'
   void congruence(Panel b, Transpose op, Panel x) {
-    const Panel half = work_.of(order_);
+    const Panel half = work_;
     multiply(backend_, 1, b, op, x, kNo, 0, half);
     multiply_lower(backend_, 1, half, kNo, b, op == kNo ? kYes : kNo, 0, x);
     mirror_lower(x);
@@ -200,7 +199,7 @@ class NesterovToddBlock final : public PsdBlock {
     checkpoint_at(j);
     const Panel transposed = transposed_.of(order_);
     const Factors factors = columns_.factors(backend_, j, transposed, transposed);
-    const Panel scaled = work_.of(order_);
+    const Panel scaled = work_;
     multiply_lower(backend_, 1, factors.left, kNo, factors.right, kYes, 0, scaled);
     return scaled;
   }
@@ -238,7 +237,7 @@ class NesterovToddBlock final : public PsdBlock {
   /// The eigenvalues of W^-1.
   std::vector<double> spectrum_;
   Square z_, r_, g_, eigenvectors_, transposed_, weights_;
-  Square target_, right_side_, scaled_ds_, scaled_dz_;
+  Square spare_, target_, right_side_, scaled_ds_, scaled_dz_;
   std::vector<double> gram_factor_;
   std::vector<double> strip_;
 };

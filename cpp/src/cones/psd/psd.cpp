@@ -22,7 +22,9 @@ constexpr int kQuietValues = 3;
 
 class PsdProjector final : public Projector {
  public:
-  explicit PsdProjector(Index order) : order_(order), values_(order), work_(order * order) {}
+  explicit PsdProjector(Index order) : order_(order), values_(order) {}
+
+  void borrow(Output scratch) override { work_ = scratch; }
 
   void start(const Cone& /*cone*/, const Backend& backend) override {
     backend_ = backend;
@@ -183,7 +185,7 @@ class PsdProjector final : public Projector {
   std::vector<double> values_;
   std::vector<double> spare_values_;
   std::vector<double> vectors_;
-  std::vector<double> work_;
+  Output work_;
   Index negatives_ = 0;
   int quiet_values_ = 0;
   Known known_ = Known::kNothing;

@@ -62,7 +62,7 @@ class PsdBarrier final : public EliminatedBarrier {
     } else {
       const double sampled = ranks * std::min(size, 16 * entries) + 5 * columns * entries;
       cost.flops += 8 * size * order + 2 * std::min(sampled, ranks * size + gram);
-      cost.bytes += 8 * size * 24;
+      cost.bytes += 8 * size * 18;
     }
     cost.bytes += 28 * entries;
   }

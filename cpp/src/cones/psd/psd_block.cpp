@@ -11,11 +11,10 @@ constexpr Index kLongCopy = 1000;
 
 }  // namespace
 
-Panel PsdBlock::copy(const double* from, Square& to) const {
+Panel PsdBlock::copy(const double* from, Panel to) const {
   if (order_ >= kLongCopy) backend_.checkpoint();
-  const Panel matrix = to.of(order_);
-  std::copy_n(from, entries(), matrix.data);
-  return matrix;
+  std::copy_n(from, entries(), to.data);
+  return to;
 }
 
 const double* PsdBlock::eigenvalues(Panel a) {

@@ -14,7 +14,10 @@ class PsdBlock : public EliminatedBlock {
  public:
   explicit PsdBlock(Index order) : order_(order) {}
 
-  void use(const Backend& backend) final { backend_ = backend; }
+  void use(const Backend& backend, Output scratch) final {
+    backend_ = backend;
+    work_ = square(scratch.data(), order_);
+  }
   void analyse(Index offset, const Pattern& jacobian, Span<const ColumnRange> columns) final {
     columns_.analyse(order_, offset, jacobian, columns);
   }
@@ -49,7 +52,8 @@ class PsdBlock : public EliminatedBlock {
   void checkpoint_at(Index turn) const {
     if (turn % 32 == 31) backend_.checkpoint();
   }
-  Panel copy(const double* from, Square& to) const;
+  Panel copy(const double* from, Panel to) const;
+  Panel copy(const double* from, Square& to) const { return copy(from, to.of(order_)); }
   /// Of the lower triangle of a, which it destroys. Null if an entry is not finite.
   const double* eigenvalues(Panel a);
   double least_eigenvalue(Panel a);
@@ -58,8 +62,7 @@ class PsdBlock : public EliminatedBlock {
   Backend backend_;
   PsdColumns columns_;
   SymmetricEigen eigen_;
-  Square work_;
-  Square spare_;
+  Panel work_{};
 
  private:
   std::vector<double> values_;

@@ -17,15 +17,6 @@ constexpr Index kProductOverhead = 8;
 // Entries may differ from those of a a' by this share, which is rounding.
 constexpr double kRankOneTolerance = 1e-15;
 
-// The diagonal entry of largest magnitude.
-Index largest_diagonal(Panel a) {
-  Index pivot = 0;
-  for (Index i = 1; i < a.rows; ++i) {
-    if (std::abs(a(i, i)) > std::abs(a(pivot, pivot))) pivot = i;
-  }
-  return pivot;
-}
-
 }  // namespace
 
 void PsdColumns::analyse(Index order, Index offset, const Pattern& jacobian,
@@ -37,7 +28,16 @@ void PsdColumns::analyse(Index order, Index offset, const Pattern& jacobian,
   supports_.clear();
   largest_rank_ = largest_support_ = 0;
   per_row_.assign(order, 0);
-  for (const ColumnRange& range : ranges) variables_.push_back(range.variable);
+  variables_.reserve(ranges.size());
+  columns_.reserve(ranges.size());
+  Index most_entries = 0;
+  for (const ColumnRange& range : ranges) {
+    variables_.push_back(range.variable);
+    // If its pattern is symmetric.
+    const Index count = range.end - range.begin;
+    most_entries += (count + std::min(count, order)) / 2;
+  }
+  entries_.reserve(most_entries);
   std::vector<int> sorted(ranges.size());
   std::iota(sorted.begin(), sorted.end(), 0);
   const auto key = [&](int j) { return std::make_tuple(ranges[j].begin - ranges[j].end, j); };
@@ -45,6 +45,7 @@ void PsdColumns::analyse(Index order, Index offset, const Pattern& jacobian,
   for (const int local : sorted) add_column(local, ranges[local], offset, jacobian);
   number_positions();
   weight_.assign(entries_.size(), 0);
+  generators_.resize(supports_.size());
   products_.resize(columns_.size());
 }
 
@@ -92,15 +93,16 @@ void PsdColumns::add_column(int local, ColumnRange range, Index offset, const Pa
     supports_.resize(support_begin);
   }
   largest_rank_ = std::max(largest_rank_, rank);
-  columns_.push_back(
-      {local, begin, end, support_begin, static_cast<int>(supports_.size()), 0, false});
+  columns_.push_back({local, begin, end, support_begin, static_cast<int>(supports_.size()), 0, 0});
 }
 
 void PsdColumns::number_positions() {
   std::vector<int> number(order_ * order_, -1);
   position_.resize(entries_.size());
-  position_row_.clear();
-  position_column_.clear();
+  for (std::vector<int>* v : {&position_row_, &position_column_}) {
+    v->clear();
+    v->reserve(std::min<Index>(order_ * (order_ + 1) / 2, static_cast<Index>(entries_.size())));
+  }
   for (auto column = columns_.rbegin(); column != columns_.rend(); ++column) {
     for (int e = column->begin; e < column->end; ++e) {
       const auto [low, high] = std::minmax(entries_[e].hub, entries_[e].spoke);
@@ -129,7 +131,7 @@ void PsdColumns::load(Input jacobian) {
     weight_[e] = weight;
   }
   if (!changed) return;
-  for (Column& column : columns_) column.rank_one = has_rank_one(column);
+  for (Column& column : columns_) column.pivot = rank_one_pivot(column);
 }
 
 // The column as a dense matrix on the rows that it touches.
@@ -146,20 +148,32 @@ Panel PsdColumns::compact(const Column& column) {
   return a;
 }
 
-bool PsdColumns::has_rank_one(const Column& column) {
+// Takes for a the column of the largest diagonal entry.
+double PsdColumns::rank_one_pivot(const Column& column) {
   const Index support = column.support_end - column.support_begin;
-  if (2 * Index{column.end - column.begin} != support * (support + 1)) return false;
-  const Panel a = compact(column);
-  const Index pivot = largest_diagonal(a);
-  if (a(pivot, pivot) == 0) return false;
-  for (Index j = 0; j < support; ++j) {
-    const double ratio = a(j, pivot) / a(pivot, pivot);
-    for (Index i = j; i < support; ++i) {
-      const double error = std::abs(a(i, j) - ratio * a(i, pivot));
-      if (!(error <= kRankOneTolerance * std::abs(a(i, j)))) return false;
-    }
+  if (2 * Index{column.end - column.begin} != support * (support + 1)) return 0;
+  double pivot = 0;
+  int row = 0;
+  for (int e = column.begin; e < column.end; ++e) {
+    if (entries_[e].hub != entries_[e].spoke || std::abs(weight_[e]) <= std::abs(pivot)) continue;
+    pivot = weight_[e];
+    row = entries_[e].hub;
   }
-  return true;
+  if (pivot == 0) return 0;
+  for (int i = column.support_begin; i < column.support_end; ++i) per_row_[supports_[i]] = i;
+  const auto a = [&](int i) -> double& { return generators_[per_row_[i]]; };
+  const auto value = [&](int e) {
+    return (entries_[e].hub == entries_[e].spoke ? 1 : 0.5) * weight_[e];
+  };
+  for (int e = column.begin; e < column.end; ++e) {
+    if (entries_[e].hub == row) a(entries_[e].spoke) = value(e);
+    if (entries_[e].spoke == row) a(entries_[e].hub) = value(e);
+  }
+  for (int e = column.begin; e < column.end; ++e) {
+    const double error = std::abs(value(e) - a(entries_[e].hub) / pivot * a(entries_[e].spoke));
+    if (!(error <= kRankOneTolerance * std::abs(value(e)))) return 0;
+  }
+  return pivot;
 }
 
 Factors PsdColumns::hub_factors(const Column& column, Panel p, Panel q) {
@@ -192,20 +206,21 @@ Factors PsdColumns::factors(const Backend& backend, Index j, Panel p, Panel q) {
   const Column& column = columns_[j];
   if (column.support_begin == column.support_end) return hub_factors(column, p, q);
   const Index n = order_;
-  const Panel a = compact(column);
+  const Index support = column.support_end - column.support_begin;
   const int* rows = &supports_[column.support_begin];
-  const Index rank = column.rank_one ? 1 : a.rows;
+  const Index rank = column.pivot != 0 ? 1 : support;
   const Factors out{{left_.data(), n, rank, n}, {right_.data(), n, rank, n}};
-  if (column.rank_one) {
-    const Index pivot = largest_diagonal(a);
+  if (column.pivot != 0) {
+    const double* a = &generators_[column.support_begin];
     std::fill_n(out.left.data, n, 0.0);
     std::fill_n(out.right.data, n, 0.0);
-    for (Index i = 0; i < a.rows; ++i) {
-      add_scaled(n, a(i, pivot), &p(0, rows[i]), out.left.data);
-      add_scaled(n, a(i, pivot) / a(pivot, pivot), &q(0, rows[i]), out.right.data);
+    for (Index i = 0; i < support; ++i) {
+      add_scaled(n, a[i], &p(0, rows[i]), out.left.data);
+      add_scaled(n, a[i] / column.pivot, &q(0, rows[i]), out.right.data);
     }
     return out;
   }
+  const Panel a = compact(column);
   for (Index i = 0; i < rank; ++i) std::copy_n(&p(0, rows[i]), n, &out.right(0, i));
   multiply(backend, 1, out.right, Transpose::kNo, a, Transpose::kNo, 0, out.left);
   for (Index i = 0; i < rank; ++i) std::copy_n(&q(0, rows[i]), n, &out.right(0, i));
@@ -231,8 +246,8 @@ void PsdColumns::sample(const Backend& backend, Factors t, Index count, Panel wo
   }
 }
 
-void PsdColumns::write_products(const Backend& backend, Index j, Factors t, Panel work,
-                                SchurTarget target) {
+void PsdColumns::write_products(const Backend& backend, Index j, double factor, Factors t,
+                                Panel work, SchurTarget target) {
   sample(backend, t, columns_[j].positions, work);
   const auto term = [&](int e) { return weight_[e] * samples_[position_[e]]; };
   for (Index i = j; i < size(); ++i) {
@@ -241,7 +256,7 @@ void PsdColumns::write_products(const Backend& backend, Index j, Factors t, Pane
     double sum = 0;
     for (; e + 4 <= end; e += 4) sum += (term(e) + term(e + 1)) + (term(e + 2) + term(e + 3));
     for (; e < end; ++e) sum += term(e);
-    products_[i - j] = 0.5 * sum;
+    products_[i - j] = 0.5 * factor * sum;
   }
   write_column(j, products_.data(), target);
 }
@@ -259,11 +274,12 @@ void PsdColumns::write_column(Index j, const double* products, SchurTarget targe
   }
 }
 
-void PsdColumns::add_on_pattern(const Backend& backend, double factor, Factors t, Panel work,
-                                Panel out) {
-  const auto count = static_cast<Index>(samples_.size());
-  sample(backend, t, count, work);
-  for (Index k = 0; k < count; ++k) {
+void PsdColumns::sample_pattern(const Backend& backend, Factors t, Panel work) {
+  sample(backend, t, static_cast<Index>(samples_.size()), work);
+}
+
+void PsdColumns::add_samples(double factor, Panel out) const {
+  for (std::size_t k = 0; k < samples_.size(); ++k) {
     const int row = position_row_[k];
     const int column = position_column_[k];
     out(row, column) += 0.5 * factor * samples_[k];

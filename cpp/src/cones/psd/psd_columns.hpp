@@ -7,6 +7,7 @@
 #include "cones/barrier_block.hpp"
 #include "linalg/dense.hpp"
 #include "linalg/sparse.hpp"
+#include "linalg/vector.hpp"
 
 namespace meritopt {
 
@@ -30,12 +31,16 @@ class PsdColumns {
   /// P A_j Q' in few columns. Valid until the next call.
   Factors factors(const Backend& backend, Index j, Panel p, Panel q);
 
-  /// Writes <A_i, T> for each i >= j as column j of the Schur complement. `work` is square.
-  void write_products(const Backend& backend, Index j, Factors t, Panel work, SchurTarget target);
+  /// Writes factor * <A_i, T> for each i >= j as column j of the Schur complement. `work` is
+  /// square.
+  void write_products(const Backend& backend, Index j, double factor, Factors t, Panel work,
+                      SchurTarget target);
   /// Writes products[i - j] for each i >= j as column j.
   void write_column(Index j, const double* products, SchurTarget target) const;
-  /// out += factor * sym(T), at least on the entries that some A_j has. `work` is square.
-  void add_on_pattern(const Backend& backend, double factor, Factors t, Panel work, Panel out);
+  /// Notes sym(T) on the entries that some A_j has. `work` is square.
+  void sample_pattern(const Backend& backend, Factors t, Panel work);
+  /// out += factor * what was noted
+  void add_samples(double factor, Panel out) const;
 
  private:
   /// A_j is the sum over its entries of weight * sym(e_hub e_spoke'). Few hubs cover a column's
@@ -57,14 +62,14 @@ class PsdColumns {
     int support_end;
     /// This column and the later ones use only the first so many positions.
     int positions;
-    /// Whether the loaded values are a multiple of a a'.
-    bool rank_one;
+    /// If the loaded values are a a' / pivot, with a in `generators_`. Otherwise 0.
+    double pivot;
   };
 
   void add_column(int local, ColumnRange range, Index offset, const Pattern& jacobian);
   void number_positions();
   Panel compact(const Column& column);
-  bool has_rank_one(const Column& column);
+  double rank_one_pivot(const Column& column);
   Factors hub_factors(const Column& column, Panel p, Panel q);
   void sample(const Backend& backend, Factors t, Index count, Panel work);
 
@@ -73,6 +78,7 @@ class PsdColumns {
   std::vector<Column> columns_;
   std::vector<Entry> entries_;
   std::vector<int> supports_;
+  std::vector<double> generators_;
   /// Per entry.
   std::vector<double> weight_;
   std::vector<int> position_;
@@ -84,9 +90,10 @@ class PsdColumns {
   Index largest_rank_ = 0;
   Index largest_support_ = 0;
   std::vector<int> per_row_;
-  std::vector<double> left_;
-  std::vector<double> right_;
-  std::vector<double> compact_;
+  /// Columns of rank one touch little of these.
+  Vector left_;
+  Vector right_;
+  Vector compact_;
   std::vector<double> products_;
 };
 
