@@ -63,7 +63,7 @@ const Result& Driver::solve(const Problem& problem, Method& method, const Option
   work_.monitor->log(1, "%s", result().message.c_str());
   timings_.change_to(Activity::kOther);
   work_.monitor->log(
-      1, "time: %.3g s in set-up, %.3g s in evaluation, %.3g s in linear algebra, %.3g s else",
+      1, "time: %.3g s in set-up, %.3g s in evaluation, %.3g s in linear algebra, %.3g s elsewhere",
       timings_.seconds(Activity::kSetUp), timings_.seconds(Activity::kEvaluation),
       timings_.seconds(Activity::kLinearAlgebra), timings_.seconds(Activity::kOther));
   return result();
@@ -268,7 +268,7 @@ Facts Driver::facts() const {
   facts.warm = s.warm;
   facts.rescaling_pays =
       s.rescalable && !s.same_scaling && (!s.mark || recorder_.improved_since(*s.mark));
-  facts.unconfirmed = (facts.solved && recorder_.doubtful() && facts.rescaling_pays) ||
+  facts.unconfirmed = (facts.solved && recorder_.unconfirmed() && facts.rescaling_pays) ||
                       recorder_.above_feasible_point();
   if (plan_ == nullptr) return facts;
   facts.convex_constraints = plan_->problem.convex_constraints;

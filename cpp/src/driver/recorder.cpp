@@ -16,7 +16,8 @@ constexpr double kNearMiss = 100;
 // The multipliers times the violation are a first-order estimate, which a curved constraint
 // exceeds.
 constexpr double kDebtWeight = 4;
-// A feasible point refutes a doubted solution if it is lower by this share of the objective's unit.
+// While a solution is checked again, a feasible point refutes it if it is lower by this share of
+// the objective's unit.
 constexpr double kRefutation = 1e-2;
 // f must change by this share of its unit to count as progress.
 constexpr double kProgress = 1e-4;
@@ -40,7 +41,7 @@ void Recorder::begin(Workspace& work, const Transform& transform, Units& units,
   options_ = &options;
   max_iterations_ = options.max_iterations;
   name("merit", "");
-  doubtful_ = false;
+  unconfirmed_ = false;
   work_ = &work;
   const Model& model = work.problem.model();
   const std::vector<Constraint>& constraints = model.problem().constraints;
@@ -59,7 +60,7 @@ void Recorder::begin(Workspace& work, const Transform& transform, Units& units,
   result_.lower_bound.reset();
   result_.iterations = 0;
   result_.inner_iterations = 0;
-  challenge_ = 0;
+  check_unit_ = 0;
   rank_ = Rank::kNone;
 }
 
@@ -99,19 +100,19 @@ void Recorder::offer(const Residuals& residuals, bool certified) {
         kDistinctObjective * tolerance * std::max(1 / unit, std::abs(objective));
     if (score_ <= tolerance) better = objective < objective_ - distinct;
   }
-  if (challenge_ > 0) {
+  if (check_unit_ > 0) {
     const bool feasible = rank >= Rank::kFeasible && residuals.scaled_infeasibility <= tolerance;
     const bool repaid =
-        cost_ - objective_ > kRefutation * challenge_ && residuals.violation < 0.5 * violation_;
-    better = certified ? repaid || cost <= cost_ + tolerance * challenge_
-                       : feasible && cost < cost_ - kRefutation * challenge_;
+        cost_ - objective_ > kRefutation * check_unit_ && residuals.violation < 0.5 * violation_;
+    better = certified ? repaid || cost <= cost_ + tolerance * check_unit_
+                       : feasible && cost < cost_ - kRefutation * check_unit_;
   }
   if (std::max(residuals.violation, residuals.scaled_infeasibility) <= LowestFeasible::kViolation) {
     work_->problem.note_feasible(work_->point);
   }
   if (!better) return;
   violation_ = residuals.violation;
-  challenge_ = 0;
+  check_unit_ = 0;
   cost_ = cost;
   rank_ = rank;
   score_ = score;
@@ -131,10 +132,10 @@ void Recorder::offer(const Residuals& residuals, bool certified) {
   result_.complementarity = residuals.complementarity;
   result_.algorithm = algorithm_;
   result_.inner = inner_;
-  doubtful_ = false;
+  unconfirmed_ = false;
   margin_ = kInfinity;
   if (!certified || std::isnan(residuals.stationarity)) return;
-  doubtful_ = !work_->stop.confirmed(residuals) || units_->ignores_a_slope(*work_);
+  unconfirmed_ = !work_->stop.confirmed(residuals) || units_->ignores_a_slope(*work_);
   const double noise = problem.model().objective_noise();
   margin_ = std::max(kProgress, 100 * tolerance) * Units::objective_unit(*work_) + 100 * noise +
             (cost - objective);
@@ -195,13 +196,13 @@ bool Recorder::above_feasible_point() const {
 }
 
 void Recorder::replace_solution() {
-  challenge_ = 0;
+  check_unit_ = 0;
   score_ = kInfinity;
   measure();
 }
 
 void Recorder::keep_iterate() {
-  challenge_ = 0;
+  check_unit_ = 0;
   rank_ = Rank::kNone;
   measure();
   rank_ = Rank::kFeasible;

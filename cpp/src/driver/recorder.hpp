@@ -42,7 +42,7 @@ class Recorder final : public Journal {
 
   bool feasible() const { return rank_ >= Rank::kFeasible; }
   /// Whether the best point passes the stop test, but may owe that to the scaling.
-  bool doubtful() const { return doubtful_; }
+  bool unconfirmed() const { return unconfirmed_; }
   /// Whether it passes, but some feasible point has been clearly lower.
   bool above_feasible_point() const;
   double violation() const { return violation_; }
@@ -60,7 +60,7 @@ class Recorder final : public Journal {
   /// From now on a solution gives way to the next one that is no worse or owes less to its
   /// violation, or to a feasible point that is far lower.
   void check_again(const std::optional<Mark>& mark) {
-    challenge_ = mark && solved() ? mark->unit : 0;
+    check_unit_ = mark && solved() ? mark->unit : 0;
   }
 
  private:
@@ -76,7 +76,7 @@ class Recorder final : public Journal {
   int max_iterations_ = 0;
   const char* algorithm_ = "";
   const char* inner_ = "";
-  bool doubtful_ = false;
+  bool unconfirmed_ = false;
   Result result_;
   Rank rank_ = Rank::kNone;
   // Of the best point. The score is what orders points of one rank.
@@ -86,8 +86,8 @@ class Recorder final : public Journal {
   double violation_ = 0;
   /// How far below it a feasible point may lie and still be the same.
   double margin_ = 0;
-  /// The unit of a challenge that is open, or 0.
-  double challenge_ = 0;
+  /// The unit of f's changes while a solution is checked again, or else 0.
+  double check_unit_ = 0;
   std::vector<double> bound_multipliers_;
 };
 
