@@ -1,4 +1,4 @@
-"""Matrices large enough for Newton-CG's splitting phase, or for kernels that work in stages."""
+"""Matrices large enough for the splitting algorithm, or for kernels that work in stages."""
 
 import numpy as np
 import pytest
