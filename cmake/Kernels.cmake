@@ -10,11 +10,15 @@ if(MERITOPT_USE_LAPACK)
 endif()
 
 # Expressions are rounded as they are written: a * b - c * d must vanish where the products agree.
-# Double-double arithmetic needs that too.
+# Double-double arithmetic and intervals need that too. Only the dense kernels may fuse operations.
 if(NOT MSVC)
-  set_property(SOURCE expressions/lanes.cpp expressions/evaluation.cpp linalg/simplicial_ldl.cpp
-    APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=off)
+  target_compile_options(meritopt PRIVATE -ffp-contract=off)
+  set_property(SOURCE linalg/kernels.cpp linalg/panel_kernels.cpp
+    APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=fast)
 endif()
+# In a large unit, compilers stop inlining once it has grown by a certain share.
+set_source_files_properties(linalg/kernels.cpp linalg/panel_kernels.cpp expressions/lanes.cpp
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # On x86-64 the kernels are compiled a second time, for AVX2 and FMA, and chosen at run time.
 include(CheckCXXSourceCompiles)
@@ -50,6 +54,6 @@ if(MERITOPT_HAS_AVX2_KERNELS)
   target_link_libraries(meritopt_avx2_panels PRIVATE Eigen3::Eigen)
   meritopt_add_avx2_copy(meritopt_avx2_lanes expressions/lanes.cpp)
   target_compile_definitions(meritopt_avx2_lanes PRIVATE MERITOPT_INTERPRETER=kAvx2Interpreter)
-  set_property(SOURCE linalg/dense.cpp linalg/simplicial_ldl.cpp expressions/program.cpp
-    APPEND PROPERTY COMPILE_DEFINITIONS MERITOPT_HAS_AVX2_KERNELS)
+  target_compile_options(meritopt_avx2_lanes PRIVATE -ffp-contract=off)
+  target_compile_definitions(meritopt PRIVATE MERITOPT_HAS_AVX2_KERNELS)
 endif()

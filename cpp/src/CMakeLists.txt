@@ -1,4 +1,4 @@
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cpp)
 add_library(meritopt ${sources})
 add_library(meritopt::meritopt ALIAS meritopt)
 set_target_properties(meritopt PROPERTIES POSITION_INDEPENDENT_CODE ON)
@@ -9,9 +9,13 @@ target_include_directories(meritopt
 # The private name keeps the library's Eigen apart from a program's: see linalg/vector.hpp.
 target_compile_definitions(meritopt PRIVATE Eigen=meritopt_eigen EIGEN_MPL2_ONLY)
 target_link_libraries(meritopt PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen> Threads::Threads)
-# Parsing Eigen is about a third of the work of compiling a file.
-target_precompile_headers(meritopt PRIVATE <Eigen/Core>)
-if(NOT MSVC)
+if(MSVC)
+  target_compile_options(meritopt PRIVATE /bigobj)
+else()
   target_compile_options(meritopt PRIVATE -Wall -Wextra -fno-math-errno)
 endif()
+if(MINGW)
+  target_compile_options(meritopt PRIVATE -Wa,-mbig-obj)
+endif()
 include(${PROJECT_SOURCE_DIR}/cmake/Kernels.cmake)
+include(${PROJECT_SOURCE_DIR}/cmake/Units.cmake)

@@ -10,7 +10,7 @@ namespace {
 constexpr double kReduction = 1e-20;
 constexpr Index kMostProducts = 50;
 // The distance from a cone, relative to the block's norm, that its own computation can fake.
-constexpr double kRounding = 8 * kRoundoff;
+constexpr double kFakeDistance = 8 * kRoundoff;
 
 }  // namespace
 
@@ -56,7 +56,7 @@ bool repair_multipliers(const AffineProblem& problem, const Vector& residual, Ve
   for (Index b = 0; b < distances.size(); ++b) {
     const auto [kind, offset, size] = cones.blocks()[b];
     if (model_of(kind).separable()) continue;
-    if (!(distances[b] <= kRounding * change.segment(offset, size).norm())) return false;
+    if (!(distances[b] <= kFakeDistance * change.segment(offset, size).norm())) return false;
   }
   y = -change;
   return true;

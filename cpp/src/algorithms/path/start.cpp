@@ -15,9 +15,10 @@ constexpr double kDistant = 1e3;
 // that is taken: homogeneous steps make up for a start that is too small.
 constexpr double kLeastDominant = 10;
 constexpr double kDualShare = 0.1;
-// A fitted start moves inside by this many times its violation, and then by at least kLeastShift.
+// A fitted start moves inside by this many times its violation, and then by at least
+// kLeastStartShift.
 constexpr double kClearance = 1.5;
-constexpr double kLeastShift = 1;
+constexpr double kLeastStartShift = 1;
 // A warm start's margin, as a share of its residuals' square root, and the least one.
 constexpr double kWarmShare = 0.3;
 constexpr double kLeastMargin = 1e-4;
@@ -127,7 +128,7 @@ bool fitted_start(const AffineProblem& p, PathSystem& system, PathIterate& at, P
         at);
   const double product = complementarity(p, at, at);
   const auto balance = [&](const Depth& other) {
-    return std::max(kLeastShift, other.sum > 0 ? 0.5 * product / other.sum : 0);
+    return std::max(kLeastStartShift, other.sum > 0 ? 0.5 * product / other.sum : 0);
   };
   shift(p, balance(depth_of(p, at.duals, at.y, -1)), balance(depth_of(p, at.gaps, at.slack, 1)),
         at);
