@@ -21,7 +21,8 @@ endif()
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/meritopt)
 configure_file(cmake/meritoptConfig.cmake.in meritoptConfig.cmake @ONLY)
-write_basic_package_version_file(meritoptConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+# Programs written against a release keep compiling, so any later version serves them.
+write_basic_package_version_file(meritoptConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(EXPORT meritopt NAMESPACE meritopt:: FILE meritoptTargets.cmake DESTINATION ${package_dir})
 install(FILES
   ${PROJECT_BINARY_DIR}/meritoptConfig.cmake

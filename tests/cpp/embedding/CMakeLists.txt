@@ -21,7 +21,16 @@ if(MERITOPT_HAS_GLIBC)
   meritopt_add_test(test_allocation test_allocation.cpp)
 endif()
 
+if(CMAKE_CROSSCOMPILING)
+  return()
+endif()
+
 add_test(NAME add_subdirectory
   COMMAND ${CMAKE_COMMAND} -S ${CMAKE_CURRENT_SOURCE_DIR}/parent -B parent -G ${CMAKE_GENERATOR}
     -DCMAKE_MAKE_PROGRAM=${CMAKE_MAKE_PROGRAM} -DCMAKE_CXX_COMPILER=${CMAKE_CXX_COMPILER}
     -DEigen3_DIR=${Eigen3_DIR} -DMERITOPT_SOURCE=${PROJECT_SOURCE_DIR})
+
+add_test(NAME later_version
+  COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR} -DGENERATOR=${CMAKE_GENERATOR}
+    -DMAKE=${CMAKE_MAKE_PROGRAM} -DCOMPILER=${CMAKE_CXX_COMPILER} -DEIGEN=${Eigen3_DIR}
+    -P ${CMAKE_CURRENT_SOURCE_DIR}/check_later_version.cmake)
