@@ -16,6 +16,7 @@ option(MERITOPT_USE_ZLIB "Read gzipped files, if zlib is found" ON)
 option(MERITOPT_INSTALL "Install the library, its headers and its CMake package" ${top_level})
 
 include(GNUInstallDirs)
+include(cmake/Options.cmake)
 if(SKBUILD)
   include(cmake/PipEigen.cmake)
 endif()

@@ -22,12 +22,19 @@ set_source_files_properties(linalg/kernels.cpp linalg/panel_kernels.cpp expressi
 
 # On x86-64 the kernels are compiled a second time, for AVX2 and FMA, and chosen at run time.
 include(CheckCXXSourceCompiles)
+set(avx2_options -mavx2 -mfma)
+if(WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # There GCC spills vectors to a stack that it has not aligned (its bug 54412).
+  list(APPEND avx2_options -Wa,-muse-unaligned-vector-move)
+endif()
+list(JOIN avx2_options " " CMAKE_REQUIRED_FLAGS)
 check_cxx_source_compiles("
   #if !defined(__x86_64__) || defined(_MSC_VER)
   #error
   #endif
   int main() { return __builtin_cpu_supports(\"avx2\") && __builtin_cpu_supports(\"fma\"); }"
   MERITOPT_HAS_AVX2_KERNELS)
+unset(CMAKE_REQUIRED_FLAGS)
 if(MERITOPT_HAS_AVX2_KERNELS)
   function(meritopt_add_avx2_copy target source)
     add_library(${target} OBJECT ${source})
@@ -39,7 +46,7 @@ if(MERITOPT_HAS_AVX2_KERNELS)
     target_include_directories(${target} PRIVATE
       ${PROJECT_SOURCE_DIR}/cpp/include ${CMAKE_CURRENT_SOURCE_DIR})
     # Optimised in every build type, so that no shared inline function is emitted with AVX code.
-    target_compile_options(${target} PRIVATE -mavx2 -mfma -O3 -fno-math-errno)
+    target_compile_options(${target} PRIVATE ${avx2_options} -O3 -fno-math-errno)
     target_sources(meritopt PRIVATE $<TARGET_OBJECTS:${target}>)
   endfunction()
 

@@ -16,8 +16,12 @@ function(meritopt_add_unit name)
 endfunction()
 
 set_target_properties(meritopt PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-meritopt_add_unit(algorithms algorithms kkt transforms)
+meritopt_add_unit(algorithms algorithms problem transforms)
 meritopt_add_unit(cones cones linalg)
-meritopt_add_unit(driver driver methods problem)
-meritopt_add_unit(expressions expressions formats)
+meritopt_add_unit(driver driver expressions formats kkt methods)
 meritopt_add_unit(inner inner)
+if(WIN32)
+  # The macros of windows.h take common words.
+  set_source_files_properties(driver/memory_limit.cpp formats/file.cpp
+    PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+endif()

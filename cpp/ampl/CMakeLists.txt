@@ -13,9 +13,7 @@ add_executable(meritopt_ampl
 target_include_directories(meritopt_ampl SYSTEM PRIVATE ${MERITOPT_ASL_INCLUDE_DIR})
 target_compile_definitions(meritopt_ampl PRIVATE MERITOPT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(meritopt_ampl PRIVATE meritopt ${MERITOPT_ASL_LIBRARY} ${CMAKE_DL_LIBS})
-if(NOT MSVC)
-  target_compile_options(meritopt_ampl PRIVATE -Wall -Wextra)
-endif()
+meritopt_set_options(meritopt_ampl)
 
 if(SKBUILD)
   install(TARGETS meritopt_ampl RUNTIME DESTINATION ${SKBUILD_SCRIPTS_DIR} COMPONENT python)

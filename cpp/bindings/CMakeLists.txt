@@ -12,8 +12,9 @@ if(NOT DEFINED CMAKE_UNITY_BUILD)
   # As one unit, so that pybind11's templates are compiled once.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endif()
+meritopt_set_options(_core)
 if(NOT MSVC)
-  target_compile_options(_core PRIVATE -Wall -Wextra -O2)
+  target_compile_options(_core PRIVATE -O2)
 endif()
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   # The library's symbols stay inside the module, where no other extension can collide with them.

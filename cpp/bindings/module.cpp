@@ -2,6 +2,7 @@
 
 #include "bindings.hpp"
 #include "cones/projection.hpp"
+#include "driver/memory_limit.hpp"
 
 namespace meritopt::python {
 namespace {
@@ -50,6 +51,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("VERSION") = MERITOPT_PACKAGE_VERSION;
   module.def("split_bounds", &meritopt::python::split_bounds);
   module.def("project_triples", &meritopt::python::project_triples);
+  module.def("require_memory", &meritopt::require_memory);
   meritopt::python::bind_inner(module);
   meritopt::python::bind_formats(module);
   meritopt::python::bind_methods(module);

@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "domain_edges.hpp"
+#include "driver/memory_limit.hpp"
 #include "linalg/cores.hpp"
 
 namespace meritopt::python {
@@ -85,6 +86,15 @@ BoundProblem::BoundProblem(py::handle problem, py::handle start, NativeModel* mo
   const py::tuple sources = problem.attr("_blocks");
   blocks_.resize(sources.size());
   problem_.constraints.resize(sources.size());
+  // Functions have no shape until they are called.
+  Index known_size = size_;
+  for (std::size_t i = 0; i < blocks_.size(); ++i) {
+    for (const py::handle length : sources[i].attr("shape")) {
+      blocks_[i].shape.push_back(length.cast<Index>());
+    }
+    known_size += entries_in(blocks_[i].shape);
+  }
+  require_memory(known_size);
   for (std::size_t i = 0; i < blocks_.size(); ++i) {
     const std::string name = "constraints[" + std::to_string(i) + "]";
     bind_constraint(sources[i], name, blocks_[i], problem_.constraints[i]);
@@ -255,9 +265,6 @@ void BoundProblem::bind_constraint(py::handle source, const std::string& name, B
   if (block.fun) {
     bind_functions(source, name, block, out);
   } else {
-    for (const py::handle length : source.attr("shape")) {
-      block.shape.push_back(length.cast<Index>());
-    }
     const py::object matrix = source.attr("matrix");
     if (!matrix.is_none()) {
       out.affine = {triplets_of(matrix, name), broadcast(source.attr("offset"), block.shape, name)};
@@ -269,6 +276,10 @@ void BoundProblem::bind_constraint(py::handle source, const std::string& name, B
 std::function<void(Input, Output)> BoundProblem::bind_value(Block& block) {
   const py::object returned = call(block.fun.callable, {copy_of(problem_.x0)}, block.args);
   if (&block != &residuals_) refuse_truth_values(returned, block.fun.name);
+  // An array may be far larger than its storage, until it is converted.
+  if (py::isinstance<py::array>(returned)) {
+    require_memory(py::reinterpret_borrow<py::array>(returned).size());
+  }
   const Array first = real_array(returned, block.fun.name);
   block.shape = shape_of(first);
   block.first_value.assign(first.data(), first.data() + first.size());

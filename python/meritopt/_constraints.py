@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +12,7 @@ from typing import Any
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from . import _checks
+from . import _checks, _core
 from ._checks import Array
 from ._cones import Cone, Interval, Nonnegative, Zero, checked_cone
 from ._derivatives import first_derivative, second_derivative
@@ -91,6 +92,7 @@ class AffineConstraint:
     """
 
     def __init__(self, A: Any, b: ArrayLike, cone: Cone) -> None:
+        _core.require_memory(math.prod(getattr(b, "shape", ())))
         self.b = _checks.finite_array(b, "AffineConstraint.b")
         self.cone = checked_cone(cone, "AffineConstraint.cone")
         matrix = _checks.finite_matrix(A, "AffineConstraint.A")

@@ -6,13 +6,15 @@ target_include_directories(meritopt_test_main SYSTEM PUBLIC ${CATCH2_INCLUDE_DIR
 target_compile_features(meritopt_test_main PUBLIC cxx_std_17)
 if(NOT MSVC)
   # Tests take far longer to compile than to run.
-  target_compile_options(meritopt_test_main PRIVATE -O0 INTERFACE -Og -Wall -Wextra)
+  target_compile_options(meritopt_test_main PRIVATE -O0 INTERFACE -Og -ffp-contract=off)
 endif()
+meritopt_set_options(meritopt_test_main)
 
 function(meritopt_add_test name)
   add_executable(${name} ${ARGN})
   target_include_directories(${name} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
   target_link_libraries(${name} PRIVATE meritopt_test_main meritopt Threads::Threads)
+  meritopt_set_options(${name})
   add_test(NAME ${name} COMMAND ${name})
 endfunction()
 

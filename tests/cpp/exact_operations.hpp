@@ -3,7 +3,27 @@
 
 #include <cmath>
 
+#include "expressions/c_library.hpp"
 #include "expressions/graph.hpp"
+
+/// sin(x + quarters pi / 2), for 0 or 1 quarter.
+inline long double exact_wave(long double x, int quarters) {
+#if defined(__MINGW32__) && defined(__x86_64__)
+  // There sinl knows only 66 bits of pi. So x is reduced here, by parts of pi / 2 whose multiples
+  // are exact. Beyond their reach, the sine of Windows is the only reference.
+  namespace windows = meritopt::expressions::c_library;
+  if (!(std::abs(x) < 4e9)) return (quarters == 0 ? windows::sin : windows::cos)(x);
+  const long long turns = std::llround(x / 1.5707963267948966192L);
+  for (const long double part :
+       {0xc90fdaa2p-31L, 0x2168c234p-63L, 0xc4c6628bp-95L, 0x80dc1cd1p-127L}) {
+    if (turns != 0) x -= turns * part;
+  }
+  const long long quadrant = (turns + quarters) & 3;
+  return (quadrant < 2 ? 1 : -1) * (quadrant % 2 == 0 ? std::sin(x) : std::cos(x));
+#else
+  return quarters == 0 ? std::sin(x) : std::cos(x);
+#endif
+}
 
 inline long double exact(meritopt::expressions::Op op, long double a, long double b) {
   using meritopt::expressions::Op;
@@ -39,8 +59,8 @@ inline long double exact(meritopt::expressions::Op op, long double a, long doubl
     case Op::kExpm1: return std::expm1(a);
     case Op::kLog: return std::log(a);
     case Op::kLog1p: return std::log1p(a);
-    case Op::kSin: return std::sin(a);
-    case Op::kCos: return std::cos(a);
+    case Op::kSin: return exact_wave(a, 0);
+    case Op::kCos: return exact_wave(a, 1);
     case Op::kTan: return std::tan(a);
     case Op::kAsin: return std::asin(a);
     case Op::kAcos: return std::acos(a);

@@ -99,7 +99,6 @@ def test_oversized_files_are_refused_under_a_memory_cap(tmp_path):
     contents = {
         "expands.gz": gzip.compress(b" " * 2**24) * 129,
         "promises.dat-s": b"1\n1\n1000000\n1\n1 1 1 1 1\n",
-        "fills.dat-s": b"1\n1\n15000\n1\n1 1 1 1 1\n",
     }
     for name, content in contents.items():
         (tmp_path / name).write_bytes(content)
@@ -107,7 +106,6 @@ def test_oversized_files_are_refused_under_a_memory_cap(tmp_path):
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     assert "longer than the limit" in lines[0]
     assert "line 3: the constraints have more entries than the limit" in lines[1]
-    assert "not enough memory" in lines[2]
 
 
 @pytest.mark.parametrize(

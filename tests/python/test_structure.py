@@ -17,6 +17,8 @@ LAYERS = [
     "cones",
     "linalg",
 ]
+# The readers refuse a problem that no solve could hold, before they allocate it.
+READERS_ASK = ("formats", "driver/memory_limit.hpp")
 KIND = re.compile(r"\bCone::Kind::k\w+")
 # These see only the public headers, so they may switch over all kinds.
 SWITCHING = ("src/formats/", "bindings/")
@@ -54,6 +56,6 @@ def test_a_folder_includes_only_those_below_it():
         offenders += [
             f"{name} includes {header}"
             for header in re.findall(r'^#include "(.+)"', text, re.MULTILINE)
-            if header.split("/")[0] not in (*below, "meritopt")
+            if header.split("/")[0] not in (*below, "meritopt") and (folder, header) != READERS_ASK
         ]
     assert offenders == []

@@ -20,7 +20,8 @@ struct ReadOptions {
 };
 
 /// Reads a file, plain or gzipped (which needs a library built with zlib). Its content tells the
-/// format. Any fault throws std::invalid_argument, naming the file, the line and the cause.
+/// format. Any fault throws std::invalid_argument, naming the file, the line and the cause. So
+/// does a problem that cannot be solved in the memory at hand. On Windows, `path` may be UTF-8.
 Problem read_problem(const std::string& path, const ReadOptions& options = {});
 
 /// The same, from the bytes of an uncompressed file.

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <new>
 #include <stdexcept>
+#include <utility>
 
 #include "cones/cone_model.hpp"
 #include "linalg/random.hpp"
@@ -63,10 +64,14 @@ class Search {
     if (bytes > resources_->memory_limit) throw std::bad_alloc();
   }
 
+  Panel taken(Matrix& columns) const { return {columns.data(), size(), count_, size()}; }
+
   // Twice, since once leaves too much when most of the vector is removed.
-  void orthogonalize(Vector& v) const {
+  void orthogonalize(Vector& v) {
+    Vector shares(count_);
     for (int pass = 0; pass < 2 && count_ > 0; ++pass) {
-      v -= basis_.leftCols(count_) * (basis_.leftCols(count_).transpose() * v);
+      multiply(1, taken(basis_), kYes, v.data(), 0, shares.data());
+      multiply(-1, taken(basis_), kNo, shares.data(), 1, v.data());
     }
   }
 
@@ -82,9 +87,15 @@ class Search {
     const double quotient = direction_.dot(product);
     if (random_direction_ && (product - quotient * direction_).norm() <= kSameEigenvalue) {
       Matrix projected(count_, count_);
-      if (count_ > 0) projected = basis_.leftCols(count_).transpose() * images_.leftCols(count_);
+      multiply(resources_->backend, 1, taken(basis_), kYes, taken(images_), kNo, 0,
+               square(projected.data(), count_));
       finish(projected, quotient);
-      if (count_ > 0) found_.vectors = basis_.leftCols(count_) * found_.vectors;
+      Matrix& in_basis = found_.vectors;
+      Matrix vectors(count_ > 0 ? size() : 0, in_basis.cols());
+      multiply(resources_->backend, 1, taken(basis_), kNo,
+               {in_basis.data(), count_, in_basis.cols(), count_}, kNo, 0,
+               {vectors.data(), vectors.rows(), vectors.cols(), size()});
+      found_.vectors = std::move(vectors);
       return;
     }
     if (count_ >= size() / kLanczosShare) {

@@ -27,7 +27,7 @@ constexpr double kFarFromFeasible = 1e-2;
 constexpr double kFreed = 1e-3;
 constexpr double kHugeMultiplier = 1e6;
 // Noise explains a stall only where the slopes have fallen below this share of their peaks.
-constexpr double kNoisyStallShare = 0.1;
+constexpr double kNoisyShare = 0.1;
 // After path following, Newton steps on the active set need an ordering and a factor of their own.
 constexpr Index kMostPolishedAfterPath = 200;
 
@@ -239,8 +239,7 @@ Ending Driver::explain_stall(const Ending& stall) {
   }
   const bool noisy = problem.model().objective_noise() * problem.scaling().objective >
                      1e-4 * work_.stop.tolerance() * residuals.unit;
-  const bool explained =
-      residuals.share_left < kNoisyStallShare && stall.reason != kSlowProgress.reason;
+  const bool explained = residuals.share_left < kNoisyShare && stall.reason != kSlowProgress.reason;
   if (!explained || (found == Roughness::kSmooth && !noisy)) return stall;
   return {Outcome::kRough, "noise or rounding in the functions hides any further gain"};
 }

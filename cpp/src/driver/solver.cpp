@@ -3,11 +3,13 @@
 
 #include <algorithm>
 #include <array>
+#include <limits>
 #include <stdexcept>
 #include <utility>
 
 #include "cones/cone_model.hpp"
 #include "driver/driver.hpp"
+#include "driver/memory_limit.hpp"
 #include "linalg/cores.hpp"
 #include "linalg/thread_pool.hpp"
 #include "meritopt/augmented_lagrangian.hpp"
@@ -67,6 +69,10 @@ Solver::~Solver() = default;
 const Result& Solver::solve(const Problem& problem, Method& method, const Options& options) {
   if (!state_) state_ = std::make_unique<State>();
   validate(options, problem);
+  auto size = static_cast<Index>(problem.x0.size());
+  for (const Constraint& constraint : problem.constraints) size += constraint.cone.size();
+  // A size that no memory would help is left to the problem's own checks.
+  if (size <= std::numeric_limits<int>::max()) require_memory(size);
   Monitor monitor(options);
   ThreadPool pool(threads_for(problem, options));
   return state_->driver.solve(problem, method, options, monitor, pool);

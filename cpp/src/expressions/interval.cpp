@@ -1,5 +1,7 @@
 #include "expressions/interval.hpp"
 
+#include "expressions/c_library.hpp"
+
 namespace meritopt::expressions {
 namespace {
 
@@ -52,7 +54,7 @@ Interval over_corners(Function f, Interval a, Interval b) {
 
 Interval power_of_nonnegative(Interval a, Interval b) {
   if (a.empty() || (a.hi == 0 && b.hi < 0)) return kEmpty;
-  const auto f = [](double x, double y) { return std::pow(std::abs(x), y); };
+  const auto f = [](double x, double y) { return c_library::pow(std::abs(x), y); };
   return meet(over_corners(f, a, b), kNonnegative);
 }
 
@@ -178,8 +180,8 @@ Interval enclose(Op op, Interval a, Interval b) {
     case Op::kExpm1: return meet(rising(std::expm1, a), {-1, kEndless});
     case Op::kLog: return a.hi > 0 ? rising(std::log, meet(a, kNonnegative), 1) : kEmpty;
     case Op::kLog1p: return a.hi > -1 ? rising(std::log1p, meet(a, {-1, kEndless})) : kEmpty;
-    case Op::kSin: return wave(std::sin, a, 0.5);
-    case Op::kCos: return wave(std::cos, a, 0);
+    case Op::kSin: return wave(c_library::sin, a, 0.5);
+    case Op::kCos: return wave(c_library::cos, a, 0);
     case Op::kTan: {
       if (!defined_on(op, a)) return kReals;
       return from_library(std::tan(a.lo), std::tan(a.hi));

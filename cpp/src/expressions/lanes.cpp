@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "expressions/c_library.hpp"
 #include "expressions/graph.hpp"
 #include "expressions/vector_math.hpp"
 
@@ -112,7 +113,7 @@ void run(const Instruction* first, const Instruction* last, const Batch batch) {
       case code(Op::kSin): rows.template elementary<Sin>(); break;
       case code(Op::kCos): rows.template elementary<Cos>(); break;
       case code(Op::kAtan): rows.template elementary<Atan>(); break;
-      case code(Op::kPower): rows.call2(std::pow); break;
+      case code(Op::kPower): rows.call2(c_library::pow); break;
       case code(Op::kMin): rows.call2(std::fmin); break;
       case code(Op::kMax): rows.call2(std::fmax); break;
       case code(Op::kFmod): rows.call2(std::fmod); break;

@@ -7,6 +7,7 @@
 #include <string>
 #include <utility>
 
+#include "driver/memory_limit.hpp"
 #include "formats/scanner.hpp"
 
 namespace meritopt::formats {
@@ -132,6 +133,7 @@ void AffineModel::cancel_repeats(Index rows, Index variables) {
 Problem AffineModel::build(Index variables, const std::vector<Segment>& segments, bool merge) {
   Index rows = 0;
   for (const Segment& segment : segments) rows += segment.size();
+  require_memory(rows + variables);
   cancel_repeats(rows, variables);
 
   Problem problem;

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "driver/memory_limit.hpp"
 #include "formats/affine_model.hpp"
 #include "formats/readers.hpp"
 #include "formats/scanner.hpp"
@@ -317,6 +318,7 @@ class CbfReader {
   }
 
   Problem build() {
+    require_memory(all_rows_ + variables());  // Before the variables' cones become entries.
     std::vector<Segment> segments = std::move(row_cones_);
     for (const Index order : matrix_rows_.orders) segments.push_back({Domain::kPsd, order});
     Index row = scalar_rows_ + matrix_rows_.total;

@@ -1,6 +1,7 @@
 #include "formats/file.hpp"
 
 #include <cerrno>
+#include <cstdint>
 #include <cstdio>
 #include <memory>
 #include <stdexcept>
@@ -12,6 +13,10 @@
 #include <zlib.h>
 #endif
 
+#ifdef _WIN32
+#include <windows.h>
+#endif
+
 namespace meritopt::formats {
 namespace {
 
@@ -21,20 +26,39 @@ constexpr std::size_t kChunk = std::size_t{1} << 16;
   throw std::invalid_argument("cannot be read: " + std::generic_category().message(errno));
 }
 
+#ifdef _WIN32
+/// A name is taken as UTF-8 if it can be, and otherwise in the system's code page.
+std::FILE* open_for_reading(const std::string& path) {
+  std::wstring wide(path.size() + 1, L'\0');
+  const bool unicode = MultiByteToWideChar(CP_UTF8, MB_ERR_INVALID_CHARS, path.c_str(), -1,
+                                           wide.data(), static_cast<int>(wide.size())) != 0;
+  return unicode ? _wfopen(wide.c_str(), L"rb") : std::fopen(path.c_str(), "rb");
+}
+
+// There a long has 32 bits.
+std::int64_t seek_end(std::FILE* file) {
+  return _fseeki64(file, 0, SEEK_END) == 0 ? _ftelli64(file) : -1;
+}
+#else
+std::FILE* open_for_reading(const std::string& path) { return std::fopen(path.c_str(), "rb"); }
+
+std::int64_t seek_end(std::FILE* file) {
+  return std::fseek(file, 0, SEEK_END) == 0 ? std::ftell(file) : -1;
+}
+#endif
+
 std::string read_bytes(const std::string& path, std::size_t max_bytes) {
-  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::fopen(path.c_str(), "rb"),
-                                                             std::fclose);
+  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(open_for_reading(path), std::fclose);
   if (!file) fail_with_errno();
-  const bool seekable = std::fseek(file.get(), 0, SEEK_END) == 0;  // A pipe is not.
-  const long length = seekable ? std::ftell(file.get()) : 0;
-  if (seekable) std::rewind(file.get());
+  const std::int64_t length = seek_end(file.get());  // Negative for a pipe.
+  if (length >= 0) std::rewind(file.get());
 
   std::string bytes;
   std::vector<char> chunk(kChunk);
   while (const std::size_t count = std::fread(chunk.data(), 1, kChunk, file.get())) {
     if (bytes.empty() && length > 0) {
-      if (static_cast<std::size_t>(length) > max_bytes) refuse_length(max_bytes);
-      bytes.reserve(length);
+      if (static_cast<std::uint64_t>(length) > max_bytes) refuse_length(max_bytes);
+      bytes.reserve(static_cast<std::size_t>(length));
     }
     if (count > max_bytes - bytes.size()) refuse_length(max_bytes);
     bytes.append(chunk.data(), count);

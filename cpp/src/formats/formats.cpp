@@ -4,6 +4,7 @@
 #include <new>
 #include <stdexcept>
 
+#include "driver/memory_limit.hpp"
 #include "formats/encoding.hpp"
 #include "formats/file.hpp"
 #include "formats/readers.hpp"
@@ -41,6 +42,8 @@ Problem parse_problem(std::string_view bytes, const ReadOptions& options) {
   try {
     std::string storage;
     return parse_text(formats::decode(bytes, storage), options);
+  } catch (const TooLarge& error) {
+    throw std::invalid_argument(error.what());
   } catch (const std::bad_alloc&) {
     throw std::invalid_argument(kNoMemory);
   }

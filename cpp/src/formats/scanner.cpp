@@ -3,12 +3,8 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <cstdlib>
 #include <stdexcept>
-
-#ifndef __cpp_lib_to_chars
-#include <locale>
-#include <sstream>
-#endif
 
 namespace meritopt::formats {
 namespace {
@@ -19,22 +15,53 @@ constexpr std::size_t kExactDigits = 15;
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
-std::optional<double> parse_decimal(std::string_view field) {
-  double value = 0;
-#ifdef __cpp_lib_to_chars
-  const char* end = field.data() + field.size();
-  const auto [stop, error] = std::from_chars(field.data(), end, value);
-  if (stop != end || error == std::errc::invalid_argument) return std::nullopt;
-  if (error == std::errc::result_out_of_range) {
-    const bool underflow = field.find('-', 1) != std::string_view::npos;
-    return underflow ? 0.0 : HUGE_VAL;
+/// Removes a leading sign, and tells whether it was a minus.
+bool take_sign(std::string_view& text) {
+  const bool minus = !text.empty() && text[0] == '-';
+  if (minus || (!text.empty() && text[0] == '+')) text.remove_prefix(1);
+  return minus;
+}
+
+std::string_view take_digits(std::string_view& text) {
+  std::size_t count = 0;
+  while (count < text.size() && is_digit(text[count])) ++count;
+  const std::string_view digits = text.substr(0, count);
+  text.remove_prefix(count);
+  return digits;
+}
+
+bool spells(std::string_view text, std::string_view lower_case) {
+  return std::equal(text.begin(), text.end(), lower_case.begin(), lower_case.end(),
+                    [](char c, char letter) { return c == letter || c == letter - 'a' + 'A'; });
+}
+
+/// The number is written again without its point, which strtod reads alike in every locale. Beyond
+/// the range of a double, that gives zero or infinity.
+std::optional<double> parse_unsigned(std::string_view text) {
+  if (spells(text, "inf") || spells(text, "infinity")) return HUGE_VAL;
+  if (spells(text, "nan")) return std::nan("");
+  std::string digits(take_digits(text));
+  long long exponent = 0;
+  if (!text.empty() && text[0] == '.') {
+    text.remove_prefix(1);
+    const std::string_view fraction = take_digits(text);
+    digits += fraction;
+    exponent -= static_cast<long long>(fraction.size());
   }
-#else
-  std::istringstream stream{std::string(field)};
-  stream.imbue(std::locale::classic());
-  if (!(stream >> value) || !stream.eof()) return std::nullopt;
-#endif
-  return value;
+  if (digits.empty()) return std::nullopt;
+  if (!text.empty()) {
+    if (std::string_view("eEdD").find(text[0]) == std::string_view::npos) return std::nullopt;
+    text.remove_prefix(1);
+    const bool minus = take_sign(text);
+    const std::string_view written = take_digits(text);
+    if (written.empty() || !text.empty()) return std::nullopt;
+    // Any exponent this far from the number of digits is out of range.
+    const long long far_out = static_cast<long long>(digits.size()) + 1000;
+    long long size = 0;
+    for (const char c : written) size = std::min(10 * size + (c - '0'), far_out);
+    exponent += minus ? -size : size;
+  }
+  return std::strtod((digits + 'e' + std::to_string(exponent)).c_str(), nullptr);
 }
 
 }  // namespace
@@ -50,19 +77,22 @@ std::string in_quotes(std::string_view field) {
 }
 
 std::optional<double> to_number(std::string_view field) {
-  if (field.size() > 1 && field[0] == '+' && field[1] != '-') field.remove_prefix(1);
-  if (field.empty()) return std::nullopt;
+  const bool minus = take_sign(field);
+  if (field.empty() || field[0] == '-') return std::nullopt;
   if (field.size() <= kExactDigits && std::all_of(field.begin(), field.end(), is_digit)) {
     long long whole = 0;
     for (const char c : field) whole = 10 * whole + (c - '0');
-    return static_cast<double>(whole);
+    return minus ? -static_cast<double>(whole) : static_cast<double>(whole);
   }
-  if (const auto value = parse_decimal(field)) return value;
-  const std::size_t exponent = field.find_first_of("Dd");
-  if (exponent == std::string_view::npos) return std::nullopt;
-  std::string respelled(field);
-  respelled[exponent] = 'e';
-  return parse_decimal(respelled);
+#ifdef __cpp_lib_to_chars
+  // Faster, but not in every standard library.
+  double usual = 0;
+  const char* end = field.data() + field.size();
+  const auto [stop, error] = std::from_chars(field.data(), end, usual);
+  if (stop == end && error == std::errc() && std::isfinite(usual)) return minus ? -usual : usual;
+#endif
+  const std::optional<double> value = parse_unsigned(field);
+  return value && minus ? -*value : value;
 }
 
 Scanner::Scanner(std::string_view text, std::string_view separators, std::string_view comments)

@@ -28,7 +28,9 @@ class Monitor final : public Checkpoint {
 
   bool logs(int level) const { return options_.log && options_.verbosity >= level; }
   /// One line, formatted as by printf. Level 1 is for the outer loop, 2 for inner iterations.
-#if defined(__GNUC__)
+#if defined(__MINGW32__) && !defined(__clang__)
+  __attribute__((format(gnu_printf, 3, 4)))
+#elif defined(__GNUC__)
   __attribute__((format(printf, 3, 4)))
 #endif
   void log(int level, const char* format, ...) const;

@@ -15,7 +15,7 @@
 namespace meritopt {
 namespace {
 
-constexpr int kMostLinearizedSteps = 12;
+constexpr int kMostSteps = 12;
 // The thresholds on steps are relative to the size of the solution. Below the first the derivatives
 // are accurate. The second is enough where noise in the functions allows no more.
 constexpr double kSmallStep = 1e-7;
@@ -146,7 +146,7 @@ LinearizedSolution::Degeneracy LinearizedSolution::refine(Evaluator& problem) {
     const Step step = newton_step();
     const double length = std::max(max_abs(step.x), max_abs(step.v)) / size;
     if (!(length <= kWildStep)) return Degeneracy::kUnsettled;
-    const bool last = count == kMostLinearizedSteps;
+    const bool last = count == kMostSteps;
     if (system_.singular() && length <= kSingularStep) return Degeneracy::kSingular;
     if (length <= (last ? kNoisyStep : kSmallStep)) {
       const double amplification = system_.amplification();

@@ -48,3 +48,10 @@ TEST_CASE("The memory limit is the least of the process's own group and those ab
   CHECK(groups.limit("0::/docker/1f2e") == 2000);
   CHECK(groups.limit("") == 2000);
 }
+
+TEST_CASE("The system is asked for its memory, on every platform") {
+  CHECK_NOTHROW(meritopt::require_memory(1'000'000));
+  // 64 petabytes.
+  CHECK_THROWS_WITH(meritopt::require_memory(1'000'000'000'000'000),
+                    Catch::Contains("not enough memory"));
+}

@@ -7,6 +7,7 @@
 #include <random>
 #include <vector>
 
+#include "exact_operations.hpp"
 #include "expressions/graph.hpp"
 #include "expressions/lanes.hpp"
 #include "expressions/program.hpp"
@@ -49,23 +50,17 @@ std::vector<double> arguments() {
 }  // namespace
 
 TEST_CASE("elementary functions are within three units in the last place") {
-  struct Case {
-    Op op;
-    long double (*exact)(long double);
-  };
   const std::vector<double> x = arguments();
-  for (const Case& function :
-       {Case{Op::kSin, std::sin}, Case{Op::kCos, std::cos}, Case{Op::kExp, std::exp},
-        Case{Op::kLog, std::log}, Case{Op::kAtan, std::atan}}) {
+  for (const Op op : {Op::kSin, Op::kCos, Op::kExp, Op::kLog, Op::kAtan}) {
     GraphBuilder builder(1);
-    const Graph graph = builder.finish({builder.apply(function.op, builder.input(0))});
+    const Graph graph = builder.finish({builder.apply(op, builder.input(0))});
     for (const Interpreter interpreter : {kBaselineInterpreter, best_interpreter()}) {
       const std::vector<double> found = run(graph, interpreter, x);
       double worst = 0;
       int wrong = 0;
       for (std::size_t i = 0; i < x.size(); ++i) {
-        const long double exact = function.exact(x[i]);
-        const auto rounded = static_cast<double>(exact);
+        const long double value = exact(op, x[i], 0);
+        const auto rounded = static_cast<double>(value);
         if (std::isnan(rounded)) {
           wrong += !std::isnan(found[i]);
         } else if (std::isinf(rounded) || rounded == 0) {
@@ -73,10 +68,10 @@ TEST_CASE("elementary functions are within three units in the last place") {
         } else {
           const double unit = std::fabs(rounded - std::nextafter(rounded, 0.0));
           wrong += !std::isfinite(found[i]);
-          worst = std::max(worst, static_cast<double>(std::fabs(found[i] - exact) / unit));
+          worst = std::max(worst, static_cast<double>(std::fabs(found[i] - value) / unit));
         }
       }
-      CAPTURE(name_of(function.op));
+      CAPTURE(name_of(op));
       CHECK(wrong == 0);
       CHECK(worst <= 3);
     }

@@ -1,7 +1,10 @@
+#include <cmath>
 #include <filesystem>
 #include <fstream>
+#include <limits>
 #include <random>
 
+#include "formats/scanner.hpp"
 #include "reading.hpp"
 
 using namespace meritopt;
@@ -14,13 +17,13 @@ const std::string kText = "1\n1\n1\n2.5\n1 1 1 1 3\n";
 
 class ScratchFile {
  public:
-  explicit ScratchFile(const std::string& bytes)
+  explicit ScratchFile(const std::string& bytes, const std::string& name = "meritopt-")
       : path_(std::filesystem::temp_directory_path() /
-              ("meritopt-" + std::to_string(std::random_device{}()))) {
+              std::filesystem::u8path(name + std::to_string(std::random_device{}()))) {
     std::ofstream(path_, std::ios::binary) << bytes;
   }
   ~ScratchFile() { std::filesystem::remove(path_); }
-  std::string path() const { return path_.string(); }
+  std::string path() const { return path_.u8string(); }
 
  private:
   std::filesystem::path path_;
@@ -56,6 +59,40 @@ TEST_CASE("a file's faults name the file") {
   CHECK_THROWS_WITH(read_problem(cut.path() + "-absent"), Contains("-absent: cannot be read"));
   CHECK_THROWS_WITH(read_problem(std::filesystem::temp_directory_path().string()),
                     Contains("cannot be read"));
+}
+
+TEST_CASE("a file's name may have any letters") {
+  const ScratchFile file(kText, "meritopt-\xce\xbb\xe6\x9c\x80-");  // Greek and Chinese, in UTF-8.
+  CHECK(read_problem(file.path()).quadratic->linear == Values{2.5});
+}
+
+TEST_CASE("numbers are rounded correctly, also at the ends of the range") {
+  using formats::to_number;
+  constexpr double kInfinite = std::numeric_limits<double>::infinity();
+  const std::string zeros(400, '0');
+  // With D for e, a number takes the path that all take where there is no std::from_chars.
+  for (const std::string e : {"e", "D"}) {
+    CAPTURE(e);
+    CHECK(to_number("-1.25" + e + "+2") == -125.0);
+    CHECK(to_number("+.1" + e + "0") == 0.1);
+    CHECK(to_number("5." + e + "-1") == 0.5);
+    CHECK(to_number("9007199254740993.0000000001" + e + "0") == 0x1p53 + 2);
+    CHECK(to_number("4.9406564584124654" + e + "-324") == 0x1p-1074);
+    CHECK(to_number("1.7976931348623157" + e + "308") == std::numeric_limits<double>::max());
+    CHECK(to_number("1" + e + "-400") == 0.0);
+    CHECK(to_number("1" + e + "-99999999999999999999") == 0.0);
+    CHECK(to_number("-1" + e + "400") == -kInfinite);
+    CHECK(to_number("0." + zeros + "1" + e + "401") == 1.0);
+    CHECK(to_number("0." + zeros + "1" + e + "1") == 0.0);
+    CHECK(to_number("1" + zeros + e + "-1") == kInfinite);
+    for (const std::string& faulty :
+         {"1" + e, "1" + e + "+", e + "1", "." + e + "1", "1" + e + "1.5"})
+      CHECK_FALSE(to_number(faulty));
+  }
+  CHECK(to_number("-Infinity") == -kInfinite);
+  CHECK(std::isnan(to_number("NaN").value_or(0)));
+  for (const char* faulty : {"", "-", "+-1", "--1", "-+1", "0x10", "1.2.3", "1f", "info"})
+    CHECK_FALSE(to_number(faulty));
 }
 
 TEST_CASE("other kinds of file are told apart from faulty ones") {

@@ -8,7 +8,7 @@ namespace meritopt {
 namespace {
 
 /// Keeps the weights moderate when the differences are nearly dependent.
-constexpr double kRidge = 1e-10;
+constexpr double kRegularization = 1e-10;
 
 }  // namespace
 
@@ -43,7 +43,7 @@ void Anderson::advance(Vector& z, const Vector& r) {
   for (int i = 0; i < count; ++i) gram_(slot(i), newest) = gram_(newest, slot(i)) = products[i];
   for (int i = 0; i < count; ++i) {
     for (int j = 0; j <= i; ++j) matrix(i, j) = gram_(slot(i), slot(j));
-    matrix(i, i) *= 1 + kRidge;
+    matrix(i, i) *= 1 + kRegularization;
   }
   if (count > 0 && solver_.factor() == 0) {
     solver_.solve(weights.data());

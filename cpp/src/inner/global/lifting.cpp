@@ -186,7 +186,8 @@ class Lifter {
         result = product(result, {raise(form_of(j), exponent)});
       return result.form;
     };
-    Lifting::Fraction fraction{row, {}, monomial({})};
+    Lifting::Fraction fraction{row, {}, {}};
+    fraction.denominator = monomial({});
     if (!form.constant.is(0)) fraction.numerator.add(form.constant, fraction.denominator);
     for (const auto& [j, factor] : form.terms)
       fraction.numerator.add(factor, monomial(exponents[j]));
