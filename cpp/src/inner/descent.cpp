@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "linalg/chunks.hpp"
+#include "linalg/huge_pages.hpp"
 #include "linalg/precision.hpp"
 
 namespace meritopt {
@@ -53,6 +54,9 @@ void Descent::reserve(const Evaluator& problem) {
   trial_multipliers_.resize(problem.rows());
   gradient_.resize(problem.variables());
   previous_gradient_.resize(problem.variables());
+  for (Vector* v : {&trial_.x, &trial_.gradient, &gradient_, &previous_gradient_}) {
+    prefer_huge_pages(*v);
+  }
 }
 
 bool Descent::begin(InnerTask& task) {
@@ -125,8 +129,16 @@ bool Descent::place_trial(const InnerTask& task, const Vector& direction, double
 double Descent::slope_at_trial(InnerTask& task, const Vector& direction, bool first) {
   if (first) previous_gradient_.swap(gradient_);
   if (!task.problem.differentiate(trial_)) return kNaN;
-  task.problem.lagrangian_gradient(trial_, trial_multipliers_, gradient_);
-  return gradient_.dot(direction);
+  if (task.problem.rows() > 0) {
+    task.problem.lagrangian_gradient(trial_, trial_multipliers_, gradient_);
+    return gradient_.dot(direction);
+  }
+  double slope = 0;
+  for_each_chunk(direction.size(), [&](auto part) {
+    part(gradient_) = part(trial_.gradient);
+    slope += part(gradient_).dot(part(direction));
+  });
+  return slope;
 }
 
 void Descent::restore_gradient(InnerTask& task, bool first) {

@@ -2,6 +2,7 @@
 // An iteration makes two passes over the history: one stores the new pair, one forms the step.
 
 #include <algorithm>
+#include <array>
 #include <stdexcept>
 #include <vector>
 
@@ -9,6 +10,7 @@
 #include "inner/inner_solver.hpp"
 #include "inner/lbfgsb_matrix.hpp"
 #include "linalg/chunks.hpp"
+#include "linalg/huge_pages.hpp"
 
 namespace meritopt {
 namespace {
@@ -44,6 +46,7 @@ class LbfgsbSolver final : public InnerSolver {
     descent_.reserve(problem);
     matrix_.reserve(n, memory);
     direction_.resize(n);
+    prefer_huge_pages(direction_);
     heap_.reserve(n);
     for (Vector* v : {&moving_, &stopped_, &white_moving_, &white_stopped_, &white_row_}) {
       v->resize(2 * memory);
@@ -116,23 +119,25 @@ class LbfgsbSolver final : public InnerSolver {
   /// Without branches, since which variables are held follows no pattern.
   template <class Part>
   void find_breakpoints(const InnerTask& task, Part part) {
-    const auto x = part(task.point.x).array();
-    const auto g = part(descent_.gradient()).array();
-    const auto below = x - part(task.problem.lower()).array();
-    const auto above = x - part(task.problem.upper()).array();
+    const double* x = part(task.point.x).data();
+    const double* g = part(descent_.gradient()).data();
+    const double* lower = part(task.problem.lower()).data();
+    const double* upper = part(task.problem.upper()).data();
     auto time = part(times());
-    auto down = part(steepest());
-    down = -g;
-    // Keeps 0 / 0 out.
-    for (Index i = 0; i < time.size(); ++i) time[i] = g[i] + std::copysign(kTiny, g[i]);
-    time = (below / time.array()).max(above / time.array());
-    double first = first_time_;
+    double* down = part(steepest()).data();
     for (Index i = 0; i < time.size(); ++i) {
-      const double moves = static_cast<double>(time[i] > 0);
-      down[i] *= moves;
-      first = std::min(first, time[i] + (1 - moves) * kHuge);
+      const double sign = std::copysign(1.0, g[i]);
+      const double room = std::max(sign * (x[i] - lower[i]), sign * (x[i] - upper[i]));
+      // Keeps 0 / 0 out.
+      time[i] = room / (std::abs(g[i]) + kTiny);
     }
-    first_time_ = first;
+    for (Index i = 0; i < time.size(); ++i) {
+      const double t = time[i];
+      const double slope = -g[i];
+      down[i] = t > 0 ? slope : 0;
+      moving_times_[i] = t > 0 ? t : kHuge;
+    }
+    first_time_ = std::min(first_time_, view({moving_times_.data(), time.size()}).minCoeff());
   }
 
   double advance(InnerTask& task) {
@@ -209,26 +214,27 @@ class LbfgsbSolver final : public InnerSolver {
     u = matrix_.theta() * stopped_ + moving_;
     if (!matrix_.solve_reduced(u)) return false;
     const Vector& down = steepest();
-    matrix_.combine(u, down, direction_);
-    if (!task.problem.bounded()) return true;
-
-    // A fixed variable goes to the bound that it met, and a free one is cut off at its bounds.
     const Vector& x = task.point.x;
     const Vector& lower = task.problem.lower();
     const Vector& upper = task.problem.upper();
+    const double beyond = 2 * cauchy_time_;
     double fall = 0;
     for_each_chunk(x.size(), [&](auto part) {
       auto step = part(direction_);
+      matrix_.combine(u, down, step.startRow(), {step.data(), step.size()});
+      if (!task.problem.bounded()) return;
+      // A fixed variable goes to the bound that it met, and a free one is cut off at its bounds.
       const auto time = part(times());
       const auto slope = part(down);
       for (Index i = 0; i < step.size(); ++i) {
-        const double free = static_cast<double>(time[i] > 0);
-        step[i] = free * step[i] + (1 - free) * 2 * cauchy_time_ * slope[i];
+        const double free = step[i];
+        const double fixed = beyond * slope[i];
+        step[i] = time[i] > 0 ? free : fixed;
       }
       step = step.cwiseMax(part(lower) - part(x)).cwiseMin(part(upper) - part(x));
       fall += slope.dot(step);
     });
-    if (!(fall > 0)) stop_at_first_bound(task);
+    if (task.problem.bounded() && !(fall > 0)) stop_at_first_bound(task);
     return true;
   }
 
@@ -237,7 +243,7 @@ class LbfgsbSolver final : public InnerSolver {
   void stop_at_first_bound(const InnerTask& task) {
     const Vector& down = steepest();
     const auto clip = [&](Index i, double move) { return clip_move(task, i, move); };
-    matrix_.combine(stopped_, down, direction_);
+    matrix_.combine(stopped_, down, 0, direction_);
     double fraction = 1;
     for (Index i = 0; i < down.size(); ++i) {
       const double cauchy = cauchy_time_ * down[i];
@@ -260,6 +266,8 @@ class LbfgsbSolver final : public InnerSolver {
   LbfgsbMatrix matrix_;
   Vector direction_;
   std::vector<int> heap_;
+  /// A chunk of `times`, with a huge one for each fixed variable.
+  std::array<double, kChunkLength> moving_times_{};
   /// |steepest|^2
   double length_ = 0;
   double first_time_ = kInfinity;

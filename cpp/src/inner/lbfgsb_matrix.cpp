@@ -1,14 +1,17 @@
 #include "inner/lbfgsb_matrix.hpp"
 
 #include <algorithm>
+#include <array>
+
+#include "linalg/chunks.hpp"
+#include "linalg/huge_pages.hpp"
+#include "linalg/panel_kernels.hpp"
 
 namespace meritopt {
 namespace {
 
 /// Products that subtraction has cut to this part of their size are computed afresh.
 constexpr double kProductCancellation = 1e-6;
-/// Rows of V that are worked on at a time, so that several products read it from memory once.
-constexpr Index kChunk = 1024;
 
 double dot(const double* a, const double* b, Index size) {
   return view({a, size}).dot(view({b, size}));
@@ -20,7 +23,8 @@ void LbfgsbMatrix::reserve(Index variables, Index memory) {
   variables_ = variables;
   memory_ = memory;
   history_.resize(variables, 2 * memory);
-  masked_.resize(std::min(variables, kChunk));
+  prefer_huge_pages({history_.data(), history_.size()});
+  masked_.resize(std::min(variables, kChunkLength), 2);
   slots_.resize(memory);
   free_.assign(variables, 1);
   changed_.reserve(variables);
@@ -45,17 +49,21 @@ Input LbfgsbMatrix::row(Index i) {
 }
 
 Panel LbfgsbMatrix::chunk(Index first) {
-  return {&history_(first, 0), std::min(kChunk, variables_ - first), width(), variables_};
+  return {&history_(first, 0), std::min(kChunkLength, variables_ - first), width(), variables_};
+}
+
+double* LbfgsbMatrix::mask(Panel part, const double* v, bool free) {
+  const unsigned char* flags = free_.data() + (part.data - history_.data());
+  const int flip = free ? 0 : 1;
+  double* masked = &masked_(0, flip);
+  for (Index i = 0; i < part.rows; ++i) masked[i] = (flags[i] ^ flip) * v[i];
+  return masked;
 }
 
 // sum += part' v, over the chunk's free rows or its fixed ones.
 void LbfgsbMatrix::add_products(Panel part, const double* v, bool free, double* sum) {
-  const Index first = part.data - history_.data();
-  const unsigned char* flags = free_.data() + first;
-  const int flip = free ? 0 : 1;
-  double* masked = masked_.data();
-  for (Index i = 0; i < part.rows; ++i) masked[i] = (flags[i] ^ flip) * v[i];
-  if (max_abs(masked_.head(part.rows)) > 0) multiply(1, part, Transpose::kYes, masked, 1, sum);
+  const double* masked = mask(part, v, free);
+  if (max_abs(view({masked, part.rows})) > 0) multiply(1, part, Transpose::kYes, masked, 1, sum);
 }
 
 void LbfgsbMatrix::push(double step, const Vector& direction, const Vector& change,
@@ -71,16 +79,16 @@ void LbfgsbMatrix::push(double step, const Vector& direction, const Vector& chan
   fixed_s_.col(j).setZero();
   all_s_.col(j).setZero();
   product.setZero();
-  for (Index first = 0; first < variables_; first += kChunk) {
+  const std::array<double*, 4> sums{product.data(), &all_s_(0, j), &free_y_(0, j), &fixed_s_(0, j)};
+  for (Index first = 0; first < variables_; first += kChunkLength) {
     const Panel part = chunk(first);
     double* y = &part(0, 2 * j);
     double* s = &part(0, 2 * j + 1);
     edit({y, part.rows}) = scale * change.segment(first, part.rows);
     edit({s, part.rows}) = scale * step * direction.segment(first, part.rows);
-    multiply(1, part, Transpose::kYes, v.data() + first, 1, product.data());
-    multiply(1, part, Transpose::kYes, s, 1, &all_s_(0, j));
-    add_products(part, y, true, &free_y_(0, j));
-    add_products(part, s, false, &fixed_s_(0, j));
+    const std::array<const double*, 4> vectors{v.data() + first, s, mask(part, y, true),
+                                               mask(part, s, false)};
+    panel_kernels().add_pair_products(part, vectors.data(), sums.data());
   }
 
   // y'y / s'y, but over the free variables: the others' gradients say nothing about the next step.
@@ -90,7 +98,7 @@ void LbfgsbMatrix::push(double step, const Vector& direction, const Vector& chan
 
 void LbfgsbMatrix::transposed_product(const Vector& v, bool free_only, Vector& product) {
   product.setZero();
-  for (Index first = 0; first < variables_ && pairs_ > 0; first += kChunk) {
+  for (Index first = 0; first < variables_ && pairs_ > 0; first += kChunkLength) {
     if (free_only) {
       add_products(chunk(first), v.data() + first, true, product.data());
     } else {
@@ -99,12 +107,11 @@ void LbfgsbMatrix::transposed_product(const Vector& v, bool free_only, Vector& p
   }
 }
 
-void LbfgsbMatrix::combine(const Vector& u, const Vector& v, Vector& out) {
-  for (Index first = 0; first < variables_; first += kChunk) {
-    const Panel part = chunk(first);
-    out.segment(first, part.rows) = (1 / theta_) * v.segment(first, part.rows);
-    if (pairs_ > 0) multiply(1 / theta_, part, Transpose::kNo, u.data(), 1, out.data() + first);
-  }
+void LbfgsbMatrix::combine(const Vector& u, const Vector& v, Index first, Output out) {
+  edit(out) = (1 / theta_) * v.segment(first, out.size());
+  if (pairs_ == 0) return;
+  const Panel rows{&history_(first, 0), out.size(), width(), variables_};
+  multiply(1 / theta_, rows, Transpose::kNo, u.data(), 1, out.data());
 }
 
 // Moves row i's share of the products to the part that it has just joined.
@@ -121,7 +128,7 @@ void LbfgsbMatrix::move_row(Index i) {
 void LbfgsbMatrix::recompute_products() {
   free_y_.leftCols(pairs_).setZero();
   fixed_s_.leftCols(pairs_).setZero();
-  for (Index first = 0; first < variables_; first += kChunk) {
+  for (Index first = 0; first < variables_; first += kChunkLength) {
     const Panel part = chunk(first);
     for (Index j = 0; j < pairs_; ++j) {
       add_products(part, &part(0, 2 * j), true, &free_y_(0, j));

@@ -32,8 +32,8 @@ class LbfgsbMatrix {
             const Vector& v, Vector& product);
   /// product = V' v, or V_F' v_F.
   void transposed_product(const Vector& v, bool free_only, Vector& product);
-  /// out = (V u + v) / theta
-  void combine(const Vector& u, const Vector& v, Vector& out);
+  /// out = (V u + v) / theta, on as many rows as `out` has, from row `first` on.
+  void combine(const Vector& u, const Vector& v, Index first, Output out);
 
   bool is_free(Index i) const { return free_[i] != 0; }
   /// Makes free the variables with a positive mark, and fixes the others.
@@ -52,6 +52,7 @@ class LbfgsbMatrix {
   /// The slot of the pair with `rank` older ones.
   Index slot(Index rank) const { return slots_[rank]; }
   Panel chunk(Index first);
+  double* mask(Panel part, const double* v, bool free);
   void add_products(Panel part, const double* v, bool free, double* sum);
   void move_row(Index i);
   void recompute_products();
@@ -78,7 +79,8 @@ class LbfgsbMatrix {
   Matrix cholesky_;
   PivotedLdl reduced_;
   Vector work_;
-  Vector masked_;
+  /// A chunk of a vector without its fixed entries, and one without its free entries.
+  Matrix masked_;
 };
 
 }  // namespace meritopt

@@ -7,12 +7,14 @@
 
 namespace meritopt {
 
+/// A handful of such stretches fit in the first cache.
+inline constexpr Index kChunkLength = 512;
+
 /// Calls work(part) for each stretch of indices; part(v) is that stretch of an Eigen vector.
 template <class Work>
 void for_each_chunk(Index size, Work work) {
-  constexpr Index kChunk = 512;  // A handful of vectors fit in the first cache.
-  for (Index first = 0; first < size; first += kChunk) {
-    const Index count = std::min(kChunk, size - first);
+  for (Index first = 0; first < size; first += kChunkLength) {
+    const Index count = std::min(kChunkLength, size - first);
     work([first, count](auto& v) { return v.segment(first, count); });
   }
 }

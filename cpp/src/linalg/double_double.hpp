@@ -31,6 +31,15 @@ struct DoubleDouble {
     const double error = (high - (difference - part)) - (b.high + part);
     return *this = sum(difference, error + (low - b.low));
   }
+
+  /// Leaves the sum to be `settled`.
+  DoubleDouble& operator+=(DoubleDouble b) {
+    const double total = high + b.high;
+    const double part = total - high;
+    low += ((high - (total - part)) + (b.high - part)) + b.low;
+    high = total;
+    return *this;
+  }
 };
 
 /// sum -= a b. A double-double's low part may outgrow its high part, until it is `settled`.

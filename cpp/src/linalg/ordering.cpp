@@ -3,9 +3,11 @@
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCore>
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <future>
 #include <memory>
+#include <numeric>
 #include <system_error>
 #include <thread>
 #include <utility>
@@ -19,6 +21,15 @@ using Permutation = Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int
 
 // A triangle with this many entries can take a good part of a second to order.
 constexpr Index kSlowEntries = 200'000;
+
+// The number of parts does not depend on the threads, so neither does the rounding.
+constexpr int kParts = 4;
+// Below this order, a solve is over before a thread has woken.
+constexpr int kLeastParted = 16000;
+// The share of L's entries that may lie above the parts, each of which keeps a copy of them.
+constexpr double kLargestTop = 0.1;
+// The share of the work by which small subtrees may unbalance the parts.
+constexpr double kRunShare = 0.01;
 
 // Eigen's routine has no checkpoint. So a large graph goes to a thread that owns it, and a stop
 // leaves that thread to end by itself.
@@ -85,6 +96,17 @@ std::vector<bool> join_columns(const EliminationTree& tree, std::vector<int>& wi
     if (tree.parent[j] >= 0) sibling[j] = std::exchange(child[tree.parent[j]], j);
   }
   return joined;
+}
+
+void renumber(EliminationTree& tree, const std::vector<int>& place) {
+  std::vector<int> parent(place.size());
+  std::vector<int> count(place.size());
+  for (std::size_t j = 0; j < place.size(); ++j) {
+    parent[place[j]] = tree.parent[j] < 0 ? -1 : place[tree.parent[j]];
+    count[place[j]] = tree.count[j];
+  }
+  tree.parent.swap(parent);
+  tree.count.swap(count);
 }
 
 }  // namespace
@@ -165,12 +187,56 @@ std::vector<int> form_supernodes(EliminationTree& tree, int widest) {
     place[j] = --own_top[head[j]];
   }
   std::sort(tree.supernodes.begin(), tree.supernodes.end());
+  renumber(tree, place);
+  return place;
+}
+
+std::vector<int> form_parts(EliminationTree& tree) {
+  const int n = static_cast<int>(tree.parent.size());
+  if (n < kLeastParted) return {};
+  const auto own_work = [&](int j) { return (tree.count[j] + 2.0) * (tree.count[j] + 10.0); };
+  std::vector<double> work(n);
+  double total = 0;
   for (int j = 0; j < n; ++j) {
-    top[place[j]] = tree.parent[j] < 0 ? -1 : place[tree.parent[j]];
-    size[place[j]] = tree.count[j];
+    total += own_work(j);
+    work[j] += own_work(j);
+    if (tree.parent[j] >= 0) work[tree.parent[j]] += work[j];
   }
-  tree.parent.swap(top);
-  tree.count.swap(size);
+  const auto is_top = [&](int j) { return j < 0 || work[j] > total / kParts; };
+  std::vector<int> roots;
+  double top_entries = 0;
+  for (int j = 0; j < n; ++j) {
+    if (is_top(j)) top_entries += tree.count[j] + 1;
+    if (!is_top(j) && is_top(tree.parent[j])) roots.push_back(j);
+  }
+  if (top_entries > kLargestTop * tree.entries) return {};
+
+  // The largest subtrees go first, each to the lightest part. The many small ones come in runs,
+  // which keeps neighbours together.
+  const auto large = [&](int j) { return work[j] > kRunShare * total; };
+  const auto small = std::stable_partition(roots.begin(), roots.end(), large);
+  std::stable_sort(roots.begin(), small, [&](int a, int b) { return work[a] > work[b]; });
+  std::vector<int> place(n, kParts);
+  std::array<double, kParts> load{};
+  int part = 0;
+  for (const int root : roots) {
+    const auto lightest = std::min_element(load.begin(), load.end());
+    if (large(root) || load[part] > *lightest + kRunShare * total) {
+      part = static_cast<int>(lightest - load.begin());
+    }
+    place[root] = part;
+    load[part] += work[root];
+  }
+  tree.parts.assign(kParts + 2, 0);
+  for (int j = n - 1; j >= 0; --j) {
+    if (!is_top(tree.parent[j])) place[j] = place[tree.parent[j]];
+    ++tree.parts[place[j] + 1];
+  }
+  std::partial_sum(tree.parts.begin(), tree.parts.end(), tree.parts.begin());
+  tree.parts.pop_back();
+  std::vector<int> next = tree.parts;
+  for (int& entry : place) entry = next[entry]++;
+  renumber(tree, place);
   return place;
 }
 

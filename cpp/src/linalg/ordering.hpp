@@ -23,6 +23,8 @@ struct EliminationTree {
   double flops = 0;
   /// The first column of each supernode, and then the order.
   std::vector<int> supernodes;
+  /// The first column of each part, a run of whole subtrees, and then that of the columns above.
+  std::vector<int> parts{0};
 };
 
 /// From the upper triangle. Once L has more than `entry_limit` entries it stops, incomplete.
@@ -31,5 +33,9 @@ EliminationTree elimination_tree(const Backend& backend, const Pattern& upper, d
 /// Renumbers the tree so that columns with nearly the same pattern are neighbours, and lists these
 /// runs, none wider than `widest`, as its supernodes. Returns each column's new number.
 std::vector<int> form_supernodes(EliminationTree& tree, int widest);
+
+/// Renumbers a large tree so that a few parts of like work come first, and lists them. Returns each
+/// column's new number, or nothing if too much would be left above them.
+std::vector<int> form_parts(EliminationTree& tree);
 
 }  // namespace meritopt

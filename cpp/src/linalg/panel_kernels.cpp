@@ -123,8 +123,34 @@ void backward(Panel l, double* x) {
   while (j > 0) backward_columns<4>(l, j -= 4, x);
 }
 
+[[gnu::flatten]] void add_pair_products(Panel pairs, const double* const* vectors,
+                                        double* const* sums) {
+  for (Index j = 0; j < pairs.columns; j += 2) {
+    Tile<4, 8> lanes = Tile<4, 8>::Zero();
+    Index i = 0;
+    for (; i + 4 <= pairs.rows; i += 4) {
+      const Tile<4> left = Strip<4>(&pairs(i, j));
+      const Tile<4> right = Strip<4>(&pairs(i, j + 1));
+      const auto add = [&](int k) {
+        const Tile<4> strip = Eigen::Map<const Tile<4>>(vectors[k] + i);
+        lanes.col(2 * k) += left * strip;
+        lanes.col(2 * k + 1) += right * strip;
+      };
+      add(0);
+      add(1);
+      add(2);
+      add(3);
+    }
+    for (int k = 0; k < 8; ++k) {
+      double sum = lanes.col(k).sum();
+      for (Index r = i; r < pairs.rows; ++r) sum += pairs(r, j + k % 2) * vectors[k / 2][r];
+      sums[k / 2][j + k % 2] += sum;
+    }
+  }
+}
+
 }  // namespace
 
-const PanelKernels MERITOPT_KERNEL_TABLE = {subtract, forward, backward};
+const PanelKernels MERITOPT_KERNEL_TABLE = {subtract, forward, backward, add_pair_products};
 
 }  // namespace meritopt

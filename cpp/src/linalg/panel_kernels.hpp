@@ -25,6 +25,8 @@ struct PanelKernels {
   /// x = L^-1 x and x = L^-T D^-1 x for the columns of a factored panel. x has l.rows entries.
   void (*forward)(Panel l, double* x);
   void (*backward)(Panel l, double* x);
+  /// sums[k] += pairs' vectors[k] for k < 4, in one pass over an even number of columns.
+  void (*add_pair_products)(Panel pairs, const double* const* vectors, double* const* sums);
 };
 
 extern const PanelKernels kBaselinePanelKernels;

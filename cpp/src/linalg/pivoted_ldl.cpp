@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 namespace meritopt {
@@ -60,7 +61,14 @@ Index PivotedLdl::factor() {
     for (Index i = k + 1; i < n; ++i) {
       if (std::abs(m(i, k)) > in_column) in_column = std::abs(m(largest = i, k));
     }
-    if (!std::isfinite(diagonal + in_column) || diagonal + in_column == 0) return -1;
+    if (!std::isfinite(diagonal + in_column) || diagonal + in_column == 0) {
+      // An earlier matrix's pivots would lead a solve out of bounds.
+      for (; k < n; ++k) {
+        pivots_[k] = k;
+        m(k, k) = std::numeric_limits<double>::quiet_NaN();
+      }
+      return -1;
+    }
 
     Index partner = k;
     bool pair = false;

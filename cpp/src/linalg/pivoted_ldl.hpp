@@ -15,7 +15,7 @@ class PivotedLdl {
   Panel matrix(Index order);
   /// The number of negative eigenvalues, or -1 if the matrix is singular or not finite.
   Index factor();
-  /// Overwrites a right-hand side with the solution.
+  /// Overwrites a right-hand side with the solution, or with NaN if `factor` has failed.
   void solve(double* x) const;
 
  private:

@@ -68,7 +68,12 @@ void add_transposed_product(const Pattern& a, Input values, Input x, Output y) {
 }
 
 void add_symmetric_product(const Pattern& a, Input values, Input x, Output y) {
-  for (Index j = 0; j < a.columns; ++j) {
+  add_symmetric_columns(a, values, x, y, 0, a.columns);
+}
+
+void add_symmetric_columns(const Pattern& a, Input values, Input x, Output y, Index from,
+                           Index to) {
+  for (Index j = from; j < to; ++j) {
     int first = a.start[j];
     int last = a.start[j + 1];
     if (first == last) continue;

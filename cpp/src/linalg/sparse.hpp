@@ -30,5 +30,7 @@ void add_product(const Pattern& a, Input values, Input x, Output y);
 void add_transposed_product(const Pattern& a, Input values, Input x, Output y);
 /// y += A x, for a symmetric A of which one triangle is stored.
 void add_symmetric_product(const Pattern& a, Input values, Input x, Output y);
+/// The share of that product which the stored columns from `from` to `to` - 1 give.
+void add_symmetric_columns(const Pattern& a, Input values, Input x, Output y, Index from, Index to);
 
 }  // namespace meritopt

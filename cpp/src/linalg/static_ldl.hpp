@@ -63,7 +63,7 @@ class StaticLdl {
   virtual ~StaticLdl() = default;
   /// `values` lie on the pattern given at construction, but the diagonal is taken from `diagonal`.
   virtual void factor(Input values, Input diagonal, const FactorContext& context) = 0;
-  virtual void solve(double* x) = 0;
+  virtual void solve(double* x, ThreadPool* pool) = 0;
 };
 
 /// A row at a time, for little fill. Takes the upper triangle, which must outlive it.

@@ -84,7 +84,7 @@ class SupernodalLdl final : public StaticLdl {
     for (int thread = 0; thread < threads; ++thread) context.rule.include(workers_[thread].rule);
   }
 
-  void solve(double* x) override {
+  void solve(double* x, ThreadPool* /*pool*/) override {
     double* part = workers_[0].product.data();
     for (const Node& node : nodes_) {
       const int* rows = &rows_[node.rows];

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "linalg/panel_kernels.hpp"
+#include "linalg/thread_pool.hpp"
 
 namespace meritopt {
 namespace {
@@ -16,6 +17,8 @@ constexpr double kSupernodalDensity = 30;
 constexpr Index kLargestDense = 46340;
 // The precise factorisation needs far less regularisation.
 constexpr double kPreciseRegularization = 1e-8;
+// Its residual is mostly the rounding of the residual itself, which refinement cannot remove.
+constexpr double kPreciseAccuracy = 1e-7;
 constexpr int kMostRefinements = 8;
 // From this order on, each of them is worth a checkpoint.
 constexpr Index kCheckedOrder = 1000;
@@ -44,6 +47,7 @@ FactorCost SymmetricSolver::analyse(std::vector<signed char> signs, std::vector<
   sparse_.reset();
   precise_factor_.reset();
   precise_ = false;
+  parts_.assign(1, 0);
   place_.resize(order_);
   std::iota(place_.begin(), place_.end(), 0);
 
@@ -64,7 +68,11 @@ FactorCost SymmetricSolver::analyse(std::vector<signed char> signs, std::vector<
     flops_ = cost.flops;
   }
   signs_.resize(order_);
-  for (Index k = 0; k < order_; ++k) signs_[place_[k]] = signs[k];
+  unknown_at_.resize(order_);
+  for (int k = 0; k < order_; ++k) {
+    signs_[place_[k]] = signs[k];
+    unknown_at_[place_[k]] = k;
+  }
   return cost;
 }
 
@@ -80,12 +88,14 @@ FactorCost SymmetricSolver::analyse_sparse(std::vector<int>& rows, std::vector<i
   kind_ = blocked ? Kind::kSupernodal : Kind::kSimplicial;
   // Simplicial storage has two indices an entry; panels have few, but some stored zeros.
   const FactorCost cost{tree_.flops, (blocked ? 11 : 16) * tree_.entries};
-  if (blocked && cost.bytes <= resources_->memory_limit) {
-    const std::vector<int> renumbered = form_supernodes(tree_, kWidestPanel);
-    for (int& place : place_) place = renumbered[place];
-    permute_positions(renumbered, false, rows, columns);
-    compress(order_, order_, rows, columns, pattern_, slots_);
-  }
+  if (cost.bytes > resources_->memory_limit) return cost;
+  const std::vector<int> renumbered =
+      blocked ? form_supernodes(tree_, kWidestPanel) : form_parts(tree_);
+  if (renumbered.empty()) return cost;
+  for (int& place : place_) place = renumbered[place];
+  permute_positions(renumbered, !blocked, rows, columns);
+  compress(order_, order_, rows, columns, pattern_, slots_);
+  parts_ = tree_.parts;
   return cost;
 }
 
@@ -156,7 +166,9 @@ bool SymmetricSolver::raise_precision(double flop_limit) {
       upper_values_.resize(upper_.size());
     }
     const Pattern& upper = kind_ == Kind::kSupernodal ? upper_ : pattern_;
-    precise_factor_ = make_precise_ldl(upper, elimination_tree({}, upper, kInfinity));
+    EliminationTree tree = elimination_tree({}, upper, kInfinity);
+    tree.parts = parts_;
+    precise_factor_ = make_precise_ldl(upper, tree);
   }
   return precise_ = true;
 }
@@ -177,13 +189,15 @@ bool SymmetricSolver::factor(const Modification& modification) {
   if (kind_ == Kind::kDense) restore_dense();
   const double regularization =
       modification.regularization * (precise_ ? kPreciseRegularization : 1);
-  for (Index k = 0; k < order_; ++k) {
-    const int place = place_[k];
-    diagonal_[place] =
-        k < modification.weights.size() ? modification.shift * modification.weights[k] : 0;
-    pivots_[place] = values_[slots_[k]] * (1 + modification.inflation) + diagonal_[place] +
-                     signs_[place] * regularization;
-  }
+  for_each_stretch(resources_->pool, order_, [&](Index first, Index last) {
+    for (Index place = first; place < last; ++place) {
+      const int k = unknown_at_[place];
+      const bool shifted = modification.shift != 0 && k < modification.weights.size();
+      diagonal_[place] = shifted ? modification.shift * modification.weights[k] : 0;
+      pivots_[place] = values_[slots_[k]] * (1 + modification.inflation) + diagonal_[place] +
+                       signs_[place] * regularization;
+    }
+  });
   lost_pivot_ = false;
   if (kind_ == Kind::kPivoted) return factor_pivoted() == negative_;
 
@@ -211,47 +225,56 @@ void SymmetricSolver::substitute(Vector& x) {
     panel_kernels().forward(factor, x.data());
     panel_kernels().backward(factor, x.data());
   } else {
-    (precise_ ? precise_factor_ : sparse_)->solve(x.data());
+    (precise_ ? precise_factor_ : sparse_)->solve(x.data(), resources_->pool);
   }
 }
 
-void SymmetricSolver::multiply_matrix(const Vector& x, Vector& product) {
-  product = diagonal_.cwiseProduct(x);
+// Sets residual_ to the matrix times x minus the right-hand side, and returns its largest entry.
+double SymmetricSolver::find_residual(const Vector& x) {
+  const auto begin = [&](Index first, Index last) {
+    const auto part = [=](auto& v) { return v.segment(first, last - first); };
+    part(residual_) = part(diagonal_).cwiseProduct(part(x)) - part(right_side_);
+  };
+  // A part's columns reach no row outside it.
+  for_each_part(resources_->pool, static_cast<Index>(parts_.size()) - 1, [&](Index part) {
+    begin(parts_[part], parts_[part + 1]);
+    add_symmetric_columns(pattern_, values_, x, residual_, parts_[part], parts_[part + 1]);
+  });
+  begin(parts_.back(), order_);
   if (kind_ == Kind::kDense) {
     const Eigen::Map<const Matrix> matrix(mirror().data, order_, order_);
-    product.noalias() += matrix.selfadjointView<Eigen::Upper>() * x;
+    residual_.noalias() += matrix.selfadjointView<Eigen::Upper>() * x;
   } else {
-    add_symmetric_product(pattern_, values_, x, product);
+    add_symmetric_columns(pattern_, values_, x, residual_, parts_.back(), order_);
   }
+  return all_finite(residual_) ? max_abs(residual_) : kInfinity;
 }
 
 double SymmetricSolver::solve(Output x, double accuracy) {
   const Timed timed(resources_->timings, Activity::kLinearAlgebra);
-  for (Index k = 0; k < order_; ++k) right_side_[place_[k]] = x[k];
-  const double size = max_abs(right_side_);
+  const double size = max_abs(view(x));
   if (size == 0) return first_error_ = 0;
-  const auto error_of = [&](const Vector& solution) {
-    multiply_matrix(solution, residual_);
-    residual_ = right_side_ - residual_;
-    return all_finite(residual_) ? max_abs(residual_) / size : kInfinity;
-  };
-
-  solution_ = right_side_;
+  for_each_stretch(resources_->pool, order_, [&](Index first, Index last) {
+    for (Index k = first; k < last; ++k) solution_[k] = right_side_[k] = x[unknown_at_[k]];
+  });
   substitute(solution_);
-  double error = first_error_ = error_of(solution_);
+  double error = first_error_ = find_residual(solution_) / size;
+  if (precise_) accuracy = std::max(accuracy, kPreciseAccuracy);
   for (int step = 0; step < kMostRefinements && error > accuracy; ++step) {
     if (order_ >= kCheckedOrder) resources_->backend.checkpoint();
     substitute(residual_);
-    candidate_ = solution_ + residual_;
+    candidate_ = solution_ - residual_;
     const double previous = error;
-    const double next = error_of(candidate_);
+    const double next = find_residual(candidate_) / size;
     if (next < previous) {
       solution_.swap(candidate_);
       error = next;
     }
     if (!(next < 0.5 * previous)) break;
   }
-  for (Index k = 0; k < order_; ++k) x[k] = solution_[place_[k]];
+  for_each_stretch(resources_->pool, order_, [&](Index first, Index last) {
+    for (Index k = first; k < last; ++k) x[k] = solution_[place_[k]];
+  });
   return error;
 }
 

@@ -69,7 +69,7 @@ class SymmetricSolver {
   void restore_dense();
   Index factor_pivoted();
   void substitute(Vector& x);
-  void multiply_matrix(const Vector& x, Vector& product);
+  double find_residual(const Vector& x);
 
   const Resources* resources_ = nullptr;
   Kind kind_ = Kind::kPivoted;
@@ -77,8 +77,10 @@ class SymmetricSolver {
   Index negative_ = 0;
   bool allocated_ = false;
   bool lost_pivot_ = false;
-  // Unknown k is number place_[k] in everything below.
+  // Unknown k is number place_[k] in everything below, and unknown_at_ is the inverse.
   std::vector<int> place_;
+  std::vector<int> unknown_at_;
+  std::vector<int> parts_;
   std::vector<signed char> signs_;
   Pattern pattern_;
   EliminationTree tree_;

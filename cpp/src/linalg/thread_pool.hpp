@@ -1,6 +1,7 @@
 // Worker threads for one solve.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 
 #include "linalg/function_ref.hpp"
@@ -28,5 +29,22 @@ class ThreadPool {
   int threads_;
   std::unique_ptr<Crew> crew_;
 };
+
+/// ThreadPool::for_each, or a plain loop if there is no pool.
+template <class Body>
+void for_each_part(ThreadPool* pool, Index count, const Body& body) {
+  if (pool != nullptr && count > 1) return pool->for_each(count, body);
+  for (Index part = 0; part < count; ++part) body(part);
+}
+
+/// Calls body(first, last) on stretches that cover the indices below `size`. For cheap loops whose
+/// result does not depend on the cuts: only long ones are shared out.
+template <class Body>
+void for_each_stretch(ThreadPool* pool, Index size, const Body& body) {
+  constexpr Index kShortest = 8192;
+  const Index count = pool == nullptr ? 1 : std::min<Index>(pool->threads(), size / kShortest);
+  if (count <= 1) return body(Index{0}, size);
+  pool->for_each(count, [&](Index k) { body(size * k / count, size * (k + 1) / count); });
+}
 
 }  // namespace meritopt

@@ -64,7 +64,7 @@ TEST_CASE("the compact L-BFGS matrix equals the recursion while the free set cha
     matrix.transposed_product(v, true, product);
     REQUIRE(matrix.solve_reduced(product));
     Vector step(n);
-    matrix.combine(product, v, step);
+    matrix.combine(product, v, 0, step);
     step.array() *= marks.array();
     CHECK(max_abs((b.lazyProduct(step) - v).cwiseProduct(marks)) < 1e-9);
   }

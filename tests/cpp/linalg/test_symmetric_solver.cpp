@@ -100,6 +100,38 @@ TEST_CASE("threads change no bit of a supernodal factorisation") {
   CHECK(solve_with(3) == solve_with(1));
 }
 
+TEST_CASE("threads change no bit of a factorisation by rows, in either precision", "[threads]") {
+  const bool precise = GENERATE(false, true);
+  const auto solve_with = [precise](int threads) {
+    constexpr int kStrips = 40;
+    constexpr int kLength = 500;
+    constexpr int kOrder = kStrips * kLength + 5;
+    Random random(4);
+    ThreadPool pool(threads);
+    System s;
+    s.resources.pool = &pool;
+    // Banded strips, which only the last five unknowns join.
+    for (int k = 0; k < kOrder; ++k) {
+      s.signs.push_back(k % 3 == 0 ? -1 : 1);
+      s.lower.add(k, k, 20 * s.signs.back());
+    }
+    for (int k = 0; k < kStrips * kLength; ++k) {
+      for (int d = 1; d <= std::min(6, k % kLength); ++d) s.lower.add(k, k - d, random.symmetric());
+      if (k % 125 == 0) s.lower.add(kOrder - 1 - k % 5000 / 1000, k, 0.2 * random.symmetric());
+    }
+    s.analyse();
+    REQUIRE(s.solver.kind() == std::string("sparse"));
+    REQUIRE((!precise || s.solver.raise_precision(1e12)));
+    REQUIRE(s.factor());
+    const Numbers x = random_numbers(kOrder, random);
+    Numbers b = s.times(x);
+    s.solver.solve(b, 1);
+    CHECK(difference(b, x) < 1e-11);
+    return b;
+  };
+  CHECK(solve_with(3) == solve_with(1));
+}
+
 TEST_CASE("the inertia is right exactly when the shift passes the least eigenvalue") {
   // The path graph's adjacency matrix has the eigenvalues 2 cos(k pi / (n + 1)).
   const int n = GENERATE(5, 200);
