@@ -60,8 +60,10 @@ void Scaler::measure_by_values(Evaluator& problem, const Point& point, Point& ne
 void Scaler::measure(Evaluator& problem, const Point& point) {
   const auto unit = [&](Index j) { return variables_.size(j); };
   const Pattern& pattern = problem.jacobian_pattern();
+  double total = 0;
   for (Index j = 0; j < point.x.size(); ++j) {
     if (problem.lower()[j] == problem.upper()[j]) continue;
+    total += std::abs(point.gradient[j]) * unit(j);
     objective_size_ = std::max(objective_size_, std::abs(point.gradient[j]) * unit(j));
     if (point.jacobian.size() == 0) continue;
     for (int k = pattern.start[j]; k < pattern.start[j + 1]; ++k) {
@@ -69,6 +71,7 @@ void Scaler::measure(Evaluator& problem, const Point& point) {
       size = std::max(size, std::abs(point.jacobian[k]) * unit(j));
     }
   }
+  objective_total_ = std::max(objective_total_, total);
   if (problem.has_jacobian()) return;
 
   // With u of random signs, |J'u|^2 / |u|^2 estimates the mean squared length of a row.
@@ -176,7 +179,7 @@ void Scaler::apply(Evaluator& problem, Point& point, Point& spare, ScalingFor pu
   scaling_.objective = 1;
   scaling_.rows.setOnes(problem.rows());
   row_sizes_.setZero(problem.rows());
-  objective_size_ = 0;
+  objective_size_ = objective_total_ = 0;
   if (purpose == ScalingFor::kAffine) {
     equilibrate(problem, point);
     problem.rescale(scaling_, point);
@@ -205,10 +208,8 @@ void Scaler::apply(Evaluator& problem, Point& point, Point& spare, ScalingFor pu
     const double largest =
         purpose == ScalingFor::kNewton ? kLargestForNewton : kLargestForFirstOrder;
     // Many small slopes that add up, as in a discretised integral, are not a small objective.
-    const double total = point.gradient.lpNorm<1>();
     if (purpose == ScalingFor::kNewton && objective_size_ < kSmallGradient) {
-      objective_size_ =
-          std::max(objective_size_, !variables_.sizes().empty() ? 0 : std::min(total, 1.0));
+      objective_size_ = std::max(objective_size_, std::min(objective_total_, 1.0));
     }
     if (objective_size_ == 0) objective_size_ = std::min(1.0, std::abs(point.objective));
     scaling_.objective = factor_for(objective_size_, largest);

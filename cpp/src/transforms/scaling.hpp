@@ -43,7 +43,9 @@ class Scaler final : public Transform {
 
   Scaling scaling_;
   VariableSizes variables_;
+  /// The largest of f's slopes, and their sum.
   double objective_size_ = 0;
+  double objective_total_ = 0;
   Vector row_sizes_;
   Vector weights_;
 };

@@ -43,6 +43,9 @@ constexpr double kJamShift = 1e6;
 // Slow progress shows that nu fell too early. After this many steps it may rise again.
 constexpr int kStepsBeforeRaising = 15;
 constexpr double kNuRaise = 100;
+// So do steps that the limits cut to this share, while the violation may cost this multiple of nu.
+constexpr double kCutStep = 0.3;
+constexpr double kCostPerNu = 10;
 constexpr int kStepsPerSubproblem = 50;
 constexpr int kMostIdleSteps = 3;
 
@@ -97,9 +100,10 @@ class BarrierNewton final : public NewtonSolver {
     finder_.forget();
     outcome.status = iterate(task, penalty->follows_multipliers, outcome.iterations);
     outcome.exhausted = jammed_;
-    system_.estimate(task.multipliers);
+    if (!flat_) system_.estimate(task.multipliers);
     outcome.slack_residual = system_.slack_residual(task.point).norm();
-    outcome.negative_curvature = system_.exact_hessian() && finder_.met_negative_curvature();
+    outcome.negative_curvature =
+        !flat_ && system_.exact_hessian() && finder_.met_negative_curvature();
     if (!penalty->follows_multipliers) return outcome;
 
     // The next subproblem gets a smaller nu if this one came near the constraints, and a larger
@@ -147,7 +151,8 @@ class BarrierNewton final : public NewtonSolver {
     system_.set_penalty(penalty, task.point);
     started_ = finder_.settle(task, system_);
     if (started_ && start_ == Start::kCold && penalty.follows_multipliers &&
-        system_.exact_hessian() && system_.has_equalities() && !system_.has_cones()) {
+        system_.exact_hessian() && system_.has_equalities() && !system_.has_cones() &&
+        !task.problem.affine_constraints() && max_abs(task.point.gradient) > 0) {
       finder_.fit_multipliers(task, system_);
     }
     if (!task.problem.objective_ignored()) {
@@ -209,10 +214,26 @@ class BarrierNewton final : public NewtonSolver {
     if (nu > system_.barrier_parameter()) set_nu(task, nu);
   }
 
+  // While the bounds cut steps short, nu keeps up with what the violation is yet to cost.
+  void follow_cost(const InnerTask& task) {
+    if (finder_.room() > kCutStep) return;
+    const BarrierPoint& at = system_.current();
+    const double cost = std::abs(at.y.dot(at.residual)) / system_.degree();
+    const double nu = std::min(cost, nu_for_pull(task, kPull));
+    if (nu > kCostPerNu * system_.barrier_parameter()) set_nu(task, nu);
+  }
+
   // Asks the stop test, unless the errors show that it cannot pass yet.
   bool finished(InnerTask& task, const BarrierSystem::Errors& errors, double residual) {
     const double near = 10 * task.stop.tolerance();
-    const double scale = std::max(1.0, max_abs(task.point.gradient));
+    const double steepest = max_abs(task.point.gradient);
+    if (steepest == 0 && residual <= near && !task.problem.objective_ignored()) {
+      // Where f is flat, as in a system of equations, a feasible point needs no multipliers.
+      task.multipliers.setZero();
+      flat_ = task.stop.finished(task.stop.measure(task.point, task.multipliers));
+      if (flat_) return true;
+    }
+    const double scale = std::max(1.0, steepest);
     if (residual > near || std::max(errors.dual, errors.largest) > near * scale) return false;
     system_.estimate(task.multipliers);
     return task.stop.finished(task.stop.measure(task.point, task.multipliers));
@@ -226,7 +247,7 @@ class BarrierNewton final : public NewtonSolver {
                                          : kInfinity;
     const double per_nu = system_.has_cones() ? kErrorPerConeNu : kErrorPerNu;
     double least_error = kInfinity;
-    centred_ = jammed_ = false;
+    centred_ = jammed_ = flat_ = false;
     earlier_violation_ = violation(task);
     travel_ = 0;
     for (int idle = 0; idle < kMostIdleSteps;) {
@@ -262,6 +283,7 @@ class BarrierNewton final : public NewtonSolver {
       const double value = system_.current().value;
       if (!finder_.advance(task, system_)) break;
       ++steps;
+      if (one_nu && !system_.has_cones()) follow_cost(task);
       jammed_ = one_nu && jammed(task, steps);
       if (jammed_) break;
       const bool moved = std::abs(system_.current().value - value) > 1e-14 * std::abs(value);
@@ -281,6 +303,7 @@ class BarrierNewton final : public NewtonSolver {
   // How the last subproblem ended.
   bool centred_ = false;
   bool jammed_ = false;
+  bool flat_ = false;
   // The violation at the last look for a jam, and the sum of the step lengths since.
   double earlier_violation_ = 0;
   double travel_ = 0;

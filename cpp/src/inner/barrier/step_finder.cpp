@@ -64,7 +64,9 @@ double StepFinder::next_shift(double shift, bool first) const {
 bool StepFinder::find_direction(InnerTask& task, BarrierSystem& system, double least) {
   KktSystem& linear = system.linear_system();
   // The violation alone is minimised far faster by Gauss-Newton steps than under a large shift.
-  bool may_drop = task.problem.objective_ignored() && system.exact_hessian() && !system.has_cones();
+  const bool flat = task.point.objective == 0 && max_abs(task.point.gradient) == 0;
+  bool may_drop =
+      (task.problem.objective_ignored() || flat) && system.exact_hessian() && !system.has_cones();
   for (double shift = least; shift < kLargestShift;) {
     task.monitor.check();
     if (system.factor(shift)) {

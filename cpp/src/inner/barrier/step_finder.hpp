@@ -18,6 +18,8 @@ class StepFinder {
   /// Of the last step.
   double shift() const { return shift_; }
   double length() const { return length_; }
+  /// The share of the last step that the limits allowed.
+  double room() const { return step_.primal_limit; }
   bool met_negative_curvature() const;
   /// Of the last step, if it was nearly a whole Newton step: its curvature, which is twice the gain
   /// that it promised. Otherwise infinity.
