@@ -13,6 +13,7 @@ from . import _checks
 from ._checks import Array
 from ._cones import PSD, Cone, Exponential, Nonnegative, Power, SecondOrder, Zero
 from ._constraints import AffineConstraint
+from ._cvxpy_squares import SquareUnits
 from ._problem import Problem
 from ._result import Result, Status
 
@@ -51,8 +52,10 @@ def row_groups(data: dict[str, Any]) -> list[Group]:
     return [(rows, cone) for rows, cone in groups if rows.size]
 
 
-def problem_of(data: dict[str, Any], groups: list[Group]) -> Problem:
+def problem_of(data: dict[str, Any], groups: list[Group]) -> tuple[Problem, SquareUnits]:
     matrix, offsets = -scipy.sparse.csr_matrix(data[_keys.A]), data[_keys.B]
+    units = SquareUnits(matrix, offsets, data["dims"])
+    matrix, offsets = units.forward(matrix).tocsr(), units.forward(offsets)
     constraints = []
     for rows, cone in groups:
         A, b = matrix[rows.ravel()], offsets[rows]
@@ -64,11 +67,12 @@ def problem_of(data: dict[str, Any], groups: list[Group]) -> Problem:
             A, b = scipy.sparse.diags(1.0 - settled) @ A, np.where(settled, np.sign(b), b)
         constraints.append(AffineConstraint(A, b, cone))
     quadratic = data.get(_keys.P)
-    return Problem._from_parts(
+    problem = Problem._from_parts(
         data[_keys.C],
         quadratic=None if quadratic is None else (quadratic + quadratic.T) / 2,
         constraints=constraints,
     )
+    return problem, units
 
 
 def duals_of(result: Result, groups: list[Group]) -> Array:

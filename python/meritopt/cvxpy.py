@@ -97,7 +97,7 @@ class MERITOPT(_ConicSolver):  # type: ignore[misc]
         options |= self._options | (solver_opts or {})
         options.pop("use_quad_obj", None)  # It is for CVXPY's own compiler.
         groups = row_groups(data)
-        problem = problem_of(data, groups)
+        problem, units = problem_of(data, groups)
 
         earlier = solver_cache.get(self.name()) if warm_start and solver_cache else None
         if earlier is not None and _fits(earlier, problem):
@@ -108,7 +108,7 @@ class MERITOPT(_ConicSolver):  # type: ignore[misc]
             result = solve(problem, **options)
         if solver_cache is not None and result.success:
             solver_cache[self.name()] = result
-        return _Outcome(result, duals_of(result, groups))
+        return _Outcome(result, units.duals_back(duals_of(result, groups)))
 
     def invert(self, solution: _Outcome, inverse_data: Any) -> Any:
         result = solution.result

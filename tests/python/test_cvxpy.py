@@ -138,6 +138,38 @@ def test_balancing_does_not_hide_infeasibility(size):
     assert problem.status == "infeasible"
 
 
+SQUARES = {
+    "one cone": lambda x: cp.sum_squares(x),
+    "a cone for each entry": lambda x: cp.sum(cp.square(x)),
+    "two parts": lambda x: cp.sum_squares(2 * x[:1]) / 4 + cp.quad_over_lin(3 * x[1:], 9),
+}
+
+
+@pytest.mark.parametrize("radius", [1e-3, 1e-6])
+@pytest.mark.parametrize("form", SQUARES)
+def test_a_tiny_limit_on_a_sum_of_squares_holds(form, radius):
+    x = cp.Variable(4)
+    ball = SQUARES[form](x) <= radius**2
+    lowest = cp.Problem(cp.Minimize(cp.sum(x) / radius), [ball])
+    assert lowest.solve(solver=MERITOPT()) == pytest.approx(-2)
+    assert lowest.status == "optimal"
+    assert ball.dual_value == pytest.approx(radius**-2, rel=1e-3)  # 1 / radius + 2 y x = 0
+    for cost in (0, cp.sum(x), cp.sum_squares(x - 1)):
+        outside = cp.Problem(cp.Minimize(cost), [ball, x >= radius])
+        outside.solve(solver=MERITOPT())
+        assert outside.status == "infeasible"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_dual_of_a_cone_round_a_tiny_square(sign):
+    # The largest w with w^2 <= t <= r^2 is r, and the dual mirrors the cone's value.
+    t, w, r = cp.Variable(), cp.Variable(), 1e-3
+    cone = cp.SOC(1 + t, cp.hstack([sign * (1 - t), 2 * w]))
+    assert cp.Problem(cp.Maximize(w), [cone, t <= r**2]).solve(MERITOPT()) == pytest.approx(r, 1e-4)
+    duals = np.concatenate([np.ravel(part) for part in cone.dual_value])
+    assert 4 * r * duals == pytest.approx([1 + r**2, sign * (r**2 - 1), -2 * r], rel=1e-2)
+
+
 def test_a_hinge_loss_classifier():
     points, labels = np.array([[1.0, 1], [2, 3], [-1, -1], [-3, -2]]), np.array([1.0, 1, -1, -1])
     w = cp.Variable(2)
