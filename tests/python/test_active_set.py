@@ -46,11 +46,11 @@ def test_degenerate_programs_are_solved_exactly(inner, with_hessian):
 @pytest.mark.parametrize("hess", [None, lambda x: 2.0])
 def test_a_limit_with_a_zero_multiplier_is_reached(inner, hess):
     problem = mo.Problem(lambda x: (x[0] - 3) ** 2, [0], jac=lambda x: 2 * (x - 3), hess=hess)
-    assert mo.solve(problem.replace(bounds=[(None, 3)]), inner=inner).x[0] == 3
+    bounded = mo.solve(problem.replace(bounds=[(None, 3)]), inner=inner)
+    assert bounded.success and bounded.x[0] == 3
     row = scipy.optimize.LinearConstraint([1], ub=3)
-    assert mo.solve(problem.replace(constraints=row), inner=inner).x[0] == pytest.approx(
-        3, abs=1e-7
-    )
+    limited = mo.solve(problem.replace(constraints=row), inner=inner)
+    assert limited.success and limited.x[0] == pytest.approx(3, abs=1e-7)
 
 
 def test_a_large_problem_ends_on_its_bounds_after_the_barrier():
@@ -74,7 +74,7 @@ def test_a_linear_program_ends_on_its_bounds():
         bounds=[(0, None)] * 3,
         constraints=scipy.optimize.LinearConstraint(np.ones(3), 1, 1),
     )
-    assert result.algorithm == "path-following"
+    assert result.success and result.algorithm == "path-following"
     assert result.x.tolist() == [pytest.approx(1), 0, 0]
 
 
@@ -86,7 +86,7 @@ def test_auto_takes_it_for_small_problems_without_a_hessian_and_for_warm_starts(
     warm = mo.solve(exact.replace(bounds=[(None, 0.49)] * 2), warm_start=cold)
     assert (cold.inner, warm.inner) == ("newton", "active-set")
     assert warm.x.tolist() == [0.49, pytest.approx(0.49**2)]
-    assert warm.nfev <= 5
+    assert cold.success and warm.success and warm.nfev <= 5
 
 
 def test_it_refuses_what_it_cannot_serve():

@@ -33,7 +33,7 @@ def test_an_algorithm_without_a_merit_function(algorithm, inner, capsys):
 
 def test_the_merit_loop(capsys):
     result = mo.solve(mo.Problem(**hs71()), verbose=1)
-    assert result.algorithm == "merit"
+    assert result.success and result.algorithm == "merit"
     assert "merit algorithm" in capsys.readouterr().out
     assert "merit algorithm" in result.report()
     assert np.isfinite(result.history.penalty).all()

@@ -103,8 +103,9 @@ def test_stored_problems_and_settings_still_solve(stored):
     assert stored["inners"] == [mo.LBFGSB(4), mo.Multistart(3, seed=7)]
     for inner in stored["inners"]:
         result = mo.solve(stored["problem"].replace(x0=[1, 0]), stored["methods"][0], inner=inner)
-        assert result.fun == pytest.approx(-(2**0.5), abs=1e-5)
-    assert mo.solve(stored["file"]).fun == pytest.approx(4, abs=1e-4)
+        assert result.success and result.fun == pytest.approx(-(2**0.5), abs=1e-5)
+    result = mo.solve(stored["file"])
+    assert result.success and result.fun == pytest.approx(4, abs=1e-4)
 
 
 def test_stored_cones_still_project(stored):

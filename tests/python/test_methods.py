@@ -182,7 +182,7 @@ def test_a_derivative_free_inner_solver_on_a_nonsmooth_problem():
 
 def test_an_inner_solver_that_does_nothing_is_no_success():
     result = mo.solve(nearest_in_ball(), inner=lambda subproblem, x, tol: (x + 1, None), max_iter=9)
-    assert not result.success
+    assert result.status == mo.Status.ITERATION_LIMIT
 
 
 def test_stops_and_errors_cross_an_inner_solver_that_swallows_exceptions():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.optimize
+import scipy.special
 from reported_models import CASES
 
 import meritopt as mo
@@ -216,3 +217,19 @@ def test_a_function_that_raises_on_its_bound():
     np.testing.assert_allclose(result.x, 0.25, atol=1e-5)
     with pytest.raises(ValueError, match=r"math domain error|positive input"):
         mo.minimize(lambda x: math.log(x[0]), [0], bounds=[(0, 1)])
+
+
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_the_largest_entropy_with_tiny_probabilities(seed):
+    # The moments are those of an exponential family, whose member is therefore the answer.
+    powers = np.linspace(0, 1, 60) ** np.arange(4)[:, None]
+    p = np.exp(np.array([0, 25, -45, 5]) * np.random.default_rng(seed).normal(1, 0.1, 4) @ powers)
+    p /= p.sum()
+    result = mo.minimize(
+        lambda q: -scipy.special.entr(q).sum(),
+        np.full(60, 1 / 60),
+        bounds=[(0, 1)] * 60,
+        constraints={"type": "eq", "fun": lambda q: powers @ (q - p)},
+    )
+    assert result.success and result.nfev < 20_000
+    assert result.fun == pytest.approx(p @ np.log(p), rel=1e-6)

@@ -30,7 +30,7 @@ def minimize(request):
 )
 def test_nan_is_no_bound(minimize, bounds):
     result = minimize(lambda x: np.sum((x - 3) ** 2), [0, 0], bounds=bounds)
-    assert result.x == pytest.approx([3, 0.25], abs=1e-5)
+    assert result.success and result.x == pytest.approx([3, 0.25], abs=1e-5)
 
 
 def test_only_scipy_s_call_takes_nan_bounds_and_no_tolerance():
@@ -76,6 +76,7 @@ def test_jac_is_the_gradient_at_x_in_the_user_s_units(minimize, inner, given):
         constraints={"type": "ineq", "fun": lambda x: 1 - np.sum((x / units) ** 2)},
         options={"inner": inner},
     )
+    assert result.success
     assert result.jac == pytest.approx(gradient(result.x), rel=1e-5)
     assert result.jac == pytest.approx(gradient(units * [0.6, 0.8]), rel=1e-3)
 
@@ -83,7 +84,7 @@ def test_jac_is_the_gradient_at_x_in_the_user_s_units(minimize, inner, given):
 def test_maxcv_is_the_absolute_violation(minimize):
     far = optimize.NonlinearConstraint(lambda x: 1e3 * x**2, [-np.inf, 9e3], [1e3, np.inf])
     result = minimize(np.sum, [1, 1], bounds=[(0, 2)] * 2, constraints=far)
-    assert not result.success
+    assert result.status == mo.Status.INFEASIBLE
     assert result.maxcv == pytest.approx(5e3, rel=1e-3)
     assert minimize(rosen, [0, 0]).maxcv == 0
 

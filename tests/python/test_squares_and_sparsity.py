@@ -71,7 +71,9 @@ def test_it_is_a_function_and_pickles():
     squares = mo.SumOfSquares(linear, jac_sparsity=np.ones((20, 4)))
     assert squares(np.zeros(4)) == pytest.approx(B @ B)
     problem = pickle.loads(pickle.dumps(mo.Problem(squares, np.zeros(4))))
-    np.testing.assert_allclose(mo.solve(problem).x, np.linalg.lstsq(A, B, rcond=None)[0], atol=1e-6)
+    result = mo.solve(problem)
+    assert result.success
+    np.testing.assert_allclose(result.x, np.linalg.lstsq(A, B, rcond=None)[0], atol=1e-6)
 
 
 def test_its_jacobian_is_checked():

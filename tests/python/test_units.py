@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.optimize
+from scipy.optimize import LinearConstraint, rosen
 
 import meritopt as mo
 
@@ -47,6 +48,7 @@ def test_a_narrow_peak_far_from_zero_is_fitted(place):
 
     data = peak([1, place, 1])
     result = mo.minimize(lambda x: ((peak(x) - data) ** 2).sum(), [0.8, place + 0.5, 1.3])
+    assert result.success
     assert result.x - [0, place, 0] == pytest.approx([1, 0, 1], abs=1e-4)
 
 
@@ -124,6 +126,7 @@ def test_a_far_start_outside_a_nonlinear_cone(distance):
 )
 def test_a_function_that_rounds_is_not_flat(rounded):
     result = mo.minimize(lambda x: rounded(lambda v: ((v - [1, 2]) ** 2).sum() + 1, x), [5.0, 5.0])
+    assert result.success
     assert result.x == pytest.approx([1, 2], abs=2e-3)
 
 
@@ -167,7 +170,8 @@ def test_a_fall_without_end_is_unbounded(fun):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_pole_on_a_bound_is_no_solution():
-    assert not mo.minimize(lambda x: np.log(x[0]), [1], bounds=[(0, None)]).success
+    result = mo.minimize(lambda x: np.log(x[0]), [1], bounds=[(0, None)])
+    assert result.status == mo.Status.STALLED and result.fun < -20
 
 
 @pytest.mark.parametrize("declared", [True, False])
@@ -201,3 +205,43 @@ def test_a_minimax_value_of_zero_is_not_taken_for_a_tiny_unit(method):
     assert result.success
     assert result.fun == pytest.approx(0, abs=1e-5)
     assert result.nfev < 20_000
+
+
+@pytest.mark.parametrize("constant", [1e8, 1e10, 1e12, 1e14, 1e16])
+@pytest.mark.parametrize("start", [[0, 0], [3, -2], [-1.2, 1]])
+@pytest.mark.parametrize("shape", [rosen, lambda x: ((x - 1) ** 4).sum()], ids=["valley", "flat"])
+def test_a_constant_that_swamps_the_objective_gives_no_false_success(shape, start, constant):
+    result = mo.minimize(lambda x: constant + shape(x), start)
+    assert result.success or (result.status == mo.Status.STALLED and constant > 1e8)
+    assert not result.success or shape(result.x) < 1e-5 * shape(np.array(start))
+
+
+@pytest.mark.parametrize("units", [[1e-3, 1e4], [1e-4, 1e5], [1e3, 1e11]])
+def test_units_are_found_where_every_function_starts_at_zero(units):
+    # The least t with t >= x^2 - x is -1/4, at x = 1/2.
+    above = {"type": "ineq", "fun": lambda v: v[0] / units[0] - (x := v[1] / units[1]) ** 2 + x}
+    result = mo.minimize(lambda v: v[0], [0, 0], constraints=above)
+    assert result.success
+    assert result.x / units == pytest.approx([-0.25, 0.5], rel=1e-3)
+
+
+@pytest.mark.parametrize("inner", ["auto", "lbfgsb", "newton", "newton-cg"])
+def test_affine_constraints_are_called_infeasible_only_with_a_certificate(inner):
+    def solve(rows, limits):
+        crossing = LinearConstraint(rows, limits, limits)
+        return mo.minimize(
+            lambda x: np.arctan(x[1]) ** 2, [0, 0], constraints=crossing, options={"inner": inner}
+        )
+
+    assert solve([[1, 1], [1, 1 + 1e-6]], [0, 1]).status != mo.Status.INFEASIBLE
+    parallel = solve([[1, 1], [1, 1]], [0, 1])
+    assert parallel.status == mo.Status.INFEASIBLE
+    assert parallel.certificate / parallel.certificate[0] == pytest.approx([1, -1])
+    assert parallel.certificate[0] > 0
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_steep_objective_does_not_make_a_row_infeasible():
+    far = LinearConstraint([[1]], 300, np.inf)
+    result = mo.minimize(lambda x: np.exp(x[0]), [0], jac=np.exp, constraints=far)
+    assert result.success and result.x == pytest.approx(300)

@@ -4,12 +4,14 @@
 #include <functional>
 #include <utility>
 
+#include "driver/infeasibility.hpp"
 #include "driver/memory_limit.hpp"
 #include "driver/proof.hpp"
 #include "driver/start.hpp"
 #include "driver/verdict.hpp"
 #include "methods/traits.hpp"
 #include "problem/roughness.hpp"
+#include "problem/rounding.hpp"
 
 namespace meritopt {
 namespace {
@@ -25,7 +27,6 @@ constexpr double kEscapeDistance = 1e-2;
 // From a violation above the first, a fall by the second frees a jammed iterate.
 constexpr double kFarFromFeasible = 1e-2;
 constexpr double kFreed = 1e-3;
-constexpr double kHugeMultiplier = 1e6;
 // Noise explains a stall only where the slopes have fallen below this share of their peaks.
 constexpr double kNoisyShare = 0.1;
 // After path following, Newton steps on the active set need an ordering and a factor of their own.
@@ -172,6 +173,15 @@ std::optional<Ending> Driver::restore(Prepare goal) {
   recorder_.measure();
   if (ending == Restoration::Ending::kReached) return std::nullopt;
   if (ending == Restoration::Ending::kStationary && !recorder_.feasible()) {
+    if (admits_certificates(work_.problem)) {
+      if (!find_certificate(work_, certificate_)) {
+        return Ending{Outcome::kStalled,
+                      "the violation has stopped falling, but nothing proves it least"};
+      }
+      const Ending proof{Outcome::kProvedInfeasible, "a certificate proves it", certificate_};
+      recorder_.keep_certificate(proof);
+      return proof;
+    }
     state_.least_violation = recorder_.violation();
     return Ending{Outcome::kLocallyInfeasible, "the violation has a positive local minimum"};
   }
@@ -225,15 +235,10 @@ Ending Driver::explain_stall(const Ending& stall) {
   const Roughness found = roughness(problem, work_.point, work_.multipliers, work_.spare);
   if (found == Roughness::kKink)
     return {Outcome::kRough, "a function has a kink here, so no gradient vanishes"};
-  // Huge multipliers show that the constraints have none, and not that f is in odd units.
-  const bool regular =
-      max_abs(work_.multipliers) < kHugeMultiplier * std::max(1.0, max_abs(work_.point.gradient));
-  // Path following has a test of its own for rounding, and exact slopes must pass when scaled.
-  const bool exact_enough =
-      problem.model().differenced() || residuals.scaled <= work_.stop.tolerance();
-  if (regular && exact_enough && !plan_->problem.linear && work_.stop.confirmed(residuals)) {
-    // Only the user's units fail, and they ask for more digits than the functions have.
-    work_.stop.vouch(work_.point, std::min(residuals.promise, residuals.remainder), true);
+  // Path following has a test of its own for rounding.
+  if (!plan_->problem.linear && work_.stop.confirmed(residuals) &&
+      accept_within_rounding(problem, work_.stop, work_.point, work_.multipliers,
+                             std::min(residuals.promise, residuals.remainder), work_.spare)) {
     recorder_.measure();
     if (recorder_.solved()) return {Outcome::kConverged};
   }
@@ -268,7 +273,8 @@ Facts Driver::facts() const {
   facts.warm = s.warm;
   facts.rescaling_pays =
       s.rescalable && !s.same_scaling && (!s.mark || recorder_.improved_since(*s.mark));
-  facts.unconfirmed = (facts.solved && recorder_.unconfirmed() && facts.rescaling_pays) ||
+  const bool open = recorder_.under_check() && (recorder_.flattered() || s.cut_short);
+  facts.unconfirmed = (facts.solved && recorder_.unconfirmed() && (facts.rescaling_pays || open)) ||
                       recorder_.above_feasible_point();
   if (plan_ == nullptr) return facts;
   facts.convex_constraints = plan_->problem.convex_constraints;
@@ -340,6 +346,7 @@ std::optional<Ending> Driver::set_up() {
 }
 
 void Driver::finish(const Ending& last) {
+  state_.cut_short = last.outcome == Outcome::kTimeLimit;
   recorder_.size_multipliers();
   Result& result = recorder_.result();
   auto [status, reason] = verdict(last, facts());

@@ -40,6 +40,7 @@ class Driver {
   Recorder recorder_;
   Restoration restoration_;
   Unboundedness unboundedness_;
+  Vector certificate_;
   const Plan* plan_ = nullptr;
   Method* method_ = nullptr;
   const Options* options_ = nullptr;
@@ -52,6 +53,7 @@ class Driver {
     bool warm = false;
     bool rescalable = false;
     bool restored = false;
+    bool cut_short = false;
     /// Whether a later stage has changed the scaling since the first one ran.
     bool rescaled_since = false;
     /// The best point at the last rescaling that the table asked for.

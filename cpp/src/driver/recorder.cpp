@@ -41,7 +41,7 @@ void Recorder::begin(Workspace& work, const Transform& transform, Units& units,
   options_ = &options;
   max_iterations_ = options.max_iterations;
   name("merit", "");
-  unconfirmed_ = false;
+  unconfirmed_ = flattered_ = false;
   work_ = &work;
   const Model& model = work.problem.model();
   const std::vector<Constraint>& constraints = model.problem().constraints;
@@ -104,7 +104,7 @@ void Recorder::offer(const Residuals& residuals, bool certified) {
     const bool feasible = rank >= Rank::kFeasible && residuals.scaled_infeasibility <= tolerance;
     const bool repaid =
         cost_ - objective_ > kRefutation * check_unit_ && residuals.violation < 0.5 * violation_;
-    better = certified ? repaid || cost <= cost_ + tolerance * check_unit_
+    better = certified ? flattered_ || repaid || cost <= cost_ + tolerance * check_unit_
                        : feasible && cost < cost_ - kRefutation * check_unit_;
   }
   if (std::max(residuals.violation, residuals.scaled_infeasibility) <= LowestFeasible::kViolation) {
@@ -132,10 +132,11 @@ void Recorder::offer(const Residuals& residuals, bool certified) {
   result_.complementarity = residuals.complementarity;
   result_.algorithm = algorithm_;
   result_.inner = inner_;
-  unconfirmed_ = false;
+  unconfirmed_ = flattered_ = false;
   margin_ = kInfinity;
   if (!certified || std::isnan(residuals.stationarity)) return;
-  unconfirmed_ = !work_->stop.confirmed(residuals) || units_->ignores_a_slope(*work_);
+  flattered_ = units_->flatter(*work_, residuals);
+  unconfirmed_ = flattered_ || !work_->stop.confirmed(residuals) || units_->ignores_a_slope(*work_);
   const double noise = problem.model().objective_noise();
   margin_ = std::max(kProgress, 100 * tolerance) * Units::objective_unit(*work_) + 100 * noise +
             (cost - objective);

@@ -13,12 +13,13 @@ constexpr double kClearChange = 1e-4;
 // of its range.
 constexpr double kLeastUnit = 1e-8;
 
-// A slope of f that has changed by less than the first share since the start is ignored if the
-// multipliers leave more than the second share of it.
+// A slope of f is ignored if it or its variable has changed by less than the first share since the
+// start, and the multipliers leave more than the second share of it.
 constexpr double kSameSlope = 1e-3;
 constexpr double kUnbalanced = 1e-2;
 // Units within this factor of each other are much the same.
 constexpr double kSameUnits = 16;
+constexpr double kOutgrown = 1e6;
 constexpr double kDeepestShrink = 1e-12;
 
 double unit_of(const Scaling& scaling, Index j) {
@@ -65,9 +66,22 @@ bool Units::ignored(const Workspace& work, Index j, double unit) const {
   if (first_gradient_.size() == 0) return false;
   const double slope = user_slope(work, j, work.point.gradient[j]);
   const double left = std::abs(work.spare.gradient[j]);
-  return slope != 0 && std::abs(slope - first_gradient_[j]) <= kSameSlope * std::abs(slope) &&
+  const double start = work.problem.model().problem().x0[j];
+  const double x = work.point.x[j] * unit_of(work.problem.scaling(), j);
+  const bool linear = std::abs(slope - first_gradient_[j]) <= kSameSlope * std::abs(slope);
+  const bool unmoved = std::abs(x - start) < kSameSlope * std::abs(start);
+  return slope != 0 && (linear || unmoved) &&
          left > kUnbalanced * std::abs(work.point.gradient[j]) &&
          left * room(work, j) > kClearChange * unit * work.problem.scaling().objective;
+}
+
+bool Units::flatter(const Workspace& work, const Residuals& residuals) const {
+  const Evaluator& problem = work.problem;
+  if (first_gradient_.size() == 0 || problem.scaling().variables.size() == 0) return false;
+  // The steps of differences rest on the units.
+  const bool outgrown = problem.model().differenced() && !problem.affine_constraints() &&
+                        max_abs(work.point.x) > kOutgrown;
+  return outgrown || residuals.bare_violation > work.stop.tolerance();
 }
 
 bool Units::ignores_a_slope(Workspace& work) const {

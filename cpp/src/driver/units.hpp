@@ -15,9 +15,12 @@ class Units {
 
   /// What a change of f must be a share of to count, at the iterate and in the user's units.
   static double objective_unit(const Workspace& work);
-  /// Whether nothing balances a linear term of f at the differentiated iterate. A variable that
-  /// has hardly moved says nothing of its units, but such a term does.
+  /// Whether nothing balances a slope of f at the differentiated iterate, though it is as it was at
+  /// the start or its variable has not moved. That variable's unit may be far too small.
   bool ignores_a_slope(Workspace& work) const;
+  /// Whether guessed units excuse the iterate's violation, or it has far outgrown them. Its
+  /// residuals then say nothing, and it must pass in new units.
+  bool flatter(const Workspace& work, const Residuals& residuals) const;
   /// Scales the problem for the iterate. False if the old units were much the same.
   bool renew(Workspace& work, Scaler& scaler, ScalingFor purpose);
 

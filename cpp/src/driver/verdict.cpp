@@ -22,7 +22,7 @@ Verdict verdict(const Ending& last, const Facts& facts) {
   }
   if (is(Outcome::kIterationLimit)) return {Status::kIterationLimit, last.reason};
   if (facts.solved) {
-    return {Status::kStalled, "the objective keeps changing, however the problem is scaled"};
+    return {Status::kStalled, "the solution does not stay one when the problem is rescaled"};
   }
   return {Status::kStalled, last.reason};
 }

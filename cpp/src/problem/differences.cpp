@@ -27,6 +27,12 @@ constexpr double kLongestStep = 0.1;
 // A function bends sharply if it does so within this share of a variable's size.
 constexpr double kSharpBend = 0.03;
 constexpr double kUnchangedShare = 1e-8;
+// A function is mostly a constant if it varies by less than this share of itself. That swamps it if
+// its noise is the second share of the variation. A bend counts with the third share of what it
+// would do over the variable's value.
+constexpr double kSwampedShare = 1e-4;
+constexpr double kSwampingNoise = 1e-7;
+constexpr double kBendShare = 1e-2;
 constexpr double kMostNoise = 1e-3;
 // Noise may shrink with the function, so it is measured again after a change by this factor.
 constexpr double kStaleNoise = 100;
@@ -62,9 +68,10 @@ void Differences::assign(const Problem& problem, Index outputs, const Sparsity* 
   meter_.assign(outputs);
   sharp_ = measured_ = noisy_ = suspect_ = false;
   points_ = 0;
-  slope_noise_ = 0;
+  slope_noise_ = bent_ = 0;
   x_.resize(n);
   steps_.setZero(n);
+  moves_.setZero(n);
   rounded_.setZero(n);
   lengths_.setConstant(n, kInfinity);
   curvatures_.setConstant(n, kNaN);
@@ -237,7 +244,11 @@ double Differences::better_step(const Task& task, const Column& c) {
   });
   // A sharp bend beside a bound, as of x log x, changes over the distance to that bound.
   const double distance = std::max(room(task, c.j), 0.1 * std::abs(c.near));
-  const double bend_length = length < kSharpBend * largest ? std::min(length, distance) : length;
+  // A tiny bound, where zero would do, also marks a singularity.
+  const double x = std::abs(task.x[c.j]);
+  const bool guarded = room(task, c.j) < x && x < kSharpBend * kSharpBend * largest;
+  const bool sharp = guarded || length < kSharpBend * largest;
+  const double bend_length = sharp ? std::min(length, distance) : length;
   double error = 0;
   double third = 0;
   for_rows(c.j, [&](Index i) {
@@ -245,7 +256,8 @@ double Differences::better_step(const Task& task, const Column& c) {
     // The third derivative times length^3, which does not overflow in tiny units.
     const double cubic =
         (bend_of(i) * length * (length / bend_length) + std::abs(slope_[i])) * length;
-    const double scale = std::max(range_of(i), cubic);
+    const double scale =
+        std::max(range_of(i), (bend_of(i) * length + std::abs(slope_[i])) * length);
     error = std::max({error, noise(i) / scale, kRoundoff * change_of(i) / scale});
     third = std::max(third, cubic / scale);
   });
@@ -254,7 +266,6 @@ double Differences::better_step(const Task& task, const Column& c) {
   lengths_[c.j] = third > 0 && length < largest ? length : kInfinity;
   const double best = third > 0 ? length * std::cbrt(3 * error / third) : 2 * kTooShort * c.step;
   const double longest = std::min(kLongestStep, 100 * std::cbrt(relative_noise_)) * largest;
-  const double x = std::abs(task.x[c.j]);
   return std::min(std::max(best, kShortestStep * (x > 0 ? x : 1e-3 * largest)), longest);
 }
 
@@ -264,6 +275,7 @@ void Differences::finish(const Task& task, const Column& c, const Sink& sink) {
   const double above = upper_bound_of(*problem_, c.j) - x;
   const double below = x - lower_bound_of(*problem_, c.j);
   const double move = std::min(above, below) >= steps_[c.j] ? steps_[c.j] * share_of(c.j) : 0;
+  moves_[c.j] = move;
   for_rows(c.j, [&](Index i) {
     if (!std::isfinite(slope_[i])) return;
     next_terms_[i] += std::abs(slope_[i] * x);
@@ -283,6 +295,7 @@ void Differences::finish(const Task& task, const Column& c, const Sink& sink) {
     }
   }
   if (c.near == 0 || first_output_ > 0 || sparse_) return;
+  bent_ = std::max(bent_, std::abs(resolved_bend(0, c)) * x * x);
   // On a bound the slope only has to have the right sign, unless it is lost in the noise too.
   // Between bounds closer than the step, a slope of either sign is a bound's multiplier.
   const double noise = std::max(measured_noise_[0], 0.25 * kRoundoff * std::abs(base_[0]));
@@ -292,6 +305,11 @@ void Differences::finish(const Task& task, const Column& c, const Sink& sink) {
   const double error = noise / std::min(std::abs(c.near), trusted);
   const bool pinned = std::min(above, below) < c.step && error < 0.1 * std::abs(slope_[0]);
   if (!pinned && above + below > c.step) slope_noise_ = std::max(slope_noise_, error);
+}
+
+bool Differences::swamped() const {
+  const double variation = std::max(most_[0] - least_[0], kBendShare * bent_);
+  return variation < kSwampedShare * std::abs(base_[0]) && noise(0) > kSwampingNoise * variation;
 }
 
 void Differences::take_group(const Task& task, const Sink& sink) {
@@ -328,8 +346,10 @@ void Differences::take_group(const Task& task, const Sink& sink) {
         steps_[c.j] = 0;
         c.step = first_step(task, c.j);
       } else if (sharp_) {
-        const double best = steps_[c.j] = better_step(task, c);
         const double used = std::abs(c.near);
+        // A step that was cut for a sharp bend may be too short to show that bend.
+        const double best = steps_[c.j] = std::min(better_step(task, c), c.cut ? used : kInfinity);
+        c.cut = best < used && room(task, c.j) < 10 * used;
         const bool cramped = used < 0.99 * c.step;
         c.done = c.done || (best >= kTooLong * used && (best <= kTooShort * used || cramped));
         if (!c.done) c.step = best;
@@ -348,7 +368,7 @@ bool Differences::take(const Task& task, const Sink& sink) {
   center(task);
   if (points_ == 0) first_value_ = base_[0];
   rounded_.setZero();
-  slope_noise_ = 0;
+  slope_noise_ = bent_ = 0;
   for (Vector* v : {&next_terms_, &next_reach_, &expected_, &expected_size_}) v->setZero();
   for (Index g = 0; g < (sparse_ ? groups_.columns : x_.size()); ++g) {
     columns_.clear();
@@ -379,11 +399,7 @@ bool Differences::take(const Task& task, const Sink& sink) {
 
 Index Differences::find_missing_entry(const Task& task) {
   for (const double sign : {1.0, -1.0}) {
-    for (Index j = 0; j < x_.size(); ++j) {
-      const double x = task.x[j];
-      const double step = steps_[j] > 0 ? steps_[j] : first_step(task, j);
-      x_[j] = x + (room(task, j) >= step ? sign * step * share_of(j) : 0);
-    }
+    x_ = view(task.x) + sign * moves_;
     task.function(x_, sign > 0 ? near_ : far_);
   }
   for (Index i = 0; i < base_.size(); ++i) {

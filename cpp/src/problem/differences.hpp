@@ -50,6 +50,9 @@ class Differences {
   double noise(Index output) const;
   /// How far noise alone can have moved the last derivatives of output 0.
   double slope_noise() const { return slope_noise_; }
+  /// Whether output 0 is mostly a constant, whose rounding leaves too few digits of the rest to
+  /// tell a minimum from a narrow valley.
+  bool swamped() const;
   /// The second derivatives of output 0 in each variable at the last point: NaN where they are
   /// not resolved, or where another output bends too.
   const Vector& curvatures() const { return curvatures_; }
@@ -64,6 +67,8 @@ class Differences {
     /// The step of the try before, or 0.
     double last = 0;
     bool flipped = false;
+    /// Whether the step has been shortened beside a bound.
+    bool cut = false;
     bool done = false;
   };
 
@@ -103,6 +108,10 @@ class Differences {
   Vector steps_;
   Vector lengths_;
   Vector curvatures_;
+  /// The step in all variables at once that checks a sparsity.
+  Vector moves_;
+  /// The most that a bend would change output 0 over its variable's value, at the last point.
+  double bent_ = 0;
   /// 1 for each variable that the function may round, and 0 for the others.
   Vector rounded_;
   // For each output: its extremes so far, its measured noise, its magnitude then and whether that

@@ -70,6 +70,8 @@ class Model {
   /// How far noise can have moved the last differenced gradient, and f there. 0 if none was taken.
   double gradient_noise() const;
   double objective_noise() const;
+  /// Differences::swamped of f. False if f is not differenced.
+  bool swamped() const;
   /// Differences::curvatures of f. Empty if f is not differenced.
   Input objective_curvatures() const;
 

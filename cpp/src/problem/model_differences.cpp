@@ -90,6 +90,11 @@ double Model::gradient_noise() const {
   return differences != nullptr ? differences->slope_noise() : 0;
 }
 
+bool Model::swamped() const {
+  const Differences* differences = objective_differences();
+  return differences != nullptr && differences->swamped();
+}
+
 Input Model::objective_curvatures() const {
   const Differences* differences = objective_differences();
   return differences != nullptr ? Input(differences->curvatures()) : Input();

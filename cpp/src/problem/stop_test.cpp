@@ -21,13 +21,15 @@ constexpr double kGapWeight = 1e-1;
 // none at its solution. The second holds if the multipliers show that f does not depend on it.
 constexpr double kVanishedViolation = 1e-4;
 constexpr double kHarmlessViolation = 1e-2;
+// What stand in for kMoveWeight and kVanishedViolation where the units are in doubt.
+constexpr double kBareWeight = 1e-1;
+constexpr double kBareViolation = 1e-8;
 // A variable this near a bound, in the scaled problem, is held by it in any units.
 constexpr double kTouching = 1e-2;
 // Noise explains only a slope that has fallen below this share of its peak.
 constexpr double kNoisyShare = 1e-2;
 // A scaled peak below this is itself noise: f does not depend on that variable.
 constexpr double kNoSlope = 1e-9;
-constexpr double kConstantShare = 1e-8;
 constexpr Index kMostWatchedSlopes = 10000;
 // A violation is rounding up to this multiple of its row's terms.
 constexpr double kRowRounding = 8 * kRoundoff;
@@ -74,7 +76,6 @@ void StopTest::assign(Evaluator& problem, double tolerance, bool warm) {
   linear_matrices_ = problem.affine_constraints() && problem.cones().has_matrices();
   conic_ = !problem.cones().separable();
   warm_ = warm;
-  first_peak_ = kNaN;
   lowest_ = kInfinity;
   highest_ = -kInfinity;
   rescale();
@@ -159,12 +160,7 @@ void StopTest::apply_voucher(const Point& point, Residuals& r) const {
   r.scaled = std::min(r.scaled, std::max(r.violation, r.promise));
   // A solve that began at its solution has seen no peaks.
   const bool moved = !warm_ && highest_ - lowest_ > kNoisyShare * std::abs(lowest_);
-  // Under a huge constant, noise may hide every slope and every gain.
-  const double gain = first_objective_ - point.objective / problem_->scaling().objective;
-  if (std::abs(gain) < kConstantShare * std::abs(first_objective_) &&
-      problem_->model().gradient_noise() > kNoisyShare * first_peak_) {
-    return;
-  }
+  if (problem_->model().swamped()) return;
   if (!voucher_.at_noise || (moved && r.share_left > kNoisyShare)) return;
   if (r.stationarity > tolerance_) r.stationarity = r.promise;
   if (r.complementarity > tolerance_) r.complementarity = r.promise;
@@ -176,9 +172,6 @@ void StopTest::note_slopes(const Point& point) {
     const double unit = scaling.variables.size() > 0 ? scaling.variables[j] : 1;
     peaks_[j] = std::max(peaks_[j], std::abs(point.gradient[j]) / (unit * scaling.objective));
   }
-  if (!std::isnan(first_peak_)) return;
-  first_peak_ = max_abs(peaks_);
-  first_objective_ = point.objective / scaling.objective;
 }
 
 void StopTest::find_reach(const Point& point) {
@@ -260,6 +253,8 @@ Residuals StopTest::measure_violation(const Point& point) {
     if (rounding) return;
     r.violation =
         std::max(r.violation, std::min(kMoveWeight * move, violation / kVanishedViolation));
+    r.bare_violation = std::max(
+        r.bare_violation, std::min(kBareWeight * violation / terms, violation / kBareViolation));
     r.harmless_violation = std::max(r.harmless_violation,
                                     std::min(kMoveWeight * move, violation / kHarmlessViolation));
   });

@@ -34,6 +34,8 @@ struct Residuals {
   double debt = 0;
   /// `violation`, if f owes nothing to it.
   double harmless_violation = kInfinity;
+  /// `violation`, if the variables' units excuse far less.
+  double bare_violation = 0;
   /// The largest slope that fails in the user's units, as a share of its variable's peak.
   double share_left = 0;
   /// In the user's units, and relative to nothing. It is only reported.
@@ -124,9 +126,6 @@ class StopTest {
   Vector gradient_;
   /// Per variable, the steepest that f has been, in the user's units. Empty for a huge problem.
   Vector peaks_;
-  /// At the first point: f, and the largest of them, or NaN before it.
-  double first_objective_ = 0;
-  double first_peak_ = kNaN;
 };
 
 }  // namespace meritopt

@@ -119,6 +119,13 @@ void VariableSizes::size_the_rest(Evaluator& problem, const Point& point, Point&
   const bool probing = n <= kMostProbed;
   for (int pass = 0; pass < (probing ? kMostSizingPasses : 1) && sizes_.minCoeff() == 0; ++pass) {
     size_functions(problem, point);
+    if (probing && functions_.maxCoeff() == 0 && max_abs(point.gradient) > 0) {
+      // Nothing has a size, so the variable with the steepest slope lends its own.
+      Index steepest = 0;
+      point.gradient.cwiseAbs().maxCoeff(&steepest);
+      sizes_[steepest] = 1;
+      size_functions(problem, point);
+    }
     for (Index j = 0; j < n; ++j) {
       if (sizes_[j] > 0) continue;
       double length = length_by_slopes(problem, point, j);

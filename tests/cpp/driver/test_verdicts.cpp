@@ -83,9 +83,12 @@ TEST_CASE("each inner solver reaches the right verdict") {
     CHECK(r.objective == Approx(-3).margin(1e-4));
   }
   SECTION("a slope that rounding hides is not called a solution") {
-    const Result r =
-        run(inner, {0, 0}, [](double x, double y) { return 1e18 + (x - 1) * (x - 1) + y * y; }, {});
-    CHECK_FALSE(r.success());
+    // The constant leaves four digits of Rosenbrock's function, or none.
+    const double constant = GENERATE(1e12, 1e18);
+    const Function valley = [=](double x, double y) {
+      return constant + (1 - x) * (1 - x) + 100 * (y - x * x) * (y - x * x);
+    };
+    CHECK_FALSE(run(inner, {0, 0}, valley, {}).success());
   }
   SECTION("an objective that is not finite at the start") {
     CHECK(run(inner, {-1, 0}, [](double x, double) { return std::log(x); }, {}).status ==
