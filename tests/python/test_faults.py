@@ -20,7 +20,7 @@ from support import assert_identical, assert_solved, hs71, nearest_in_ball
 
 import meritopt as mo
 
-INNERS = ["auto", "lbfgsb", "newton", "newton-cg", "multistart"]
+INNERS = ["auto", "active-set", "lbfgsb", "newton", "newton-cg", "multistart"]
 # The starts keep a solve going for hours, so that a lost signal shows as the time limit.
 ENDLESS = {"inner": mo.Multistart(starts=10**9), "time_limit": 20}
 
@@ -42,16 +42,22 @@ def signalled(number=signal.SIGINT, handler=signal.default_int_handler):
         assert signal.signal(number, previous) is handler
 
 
-@pytest.fixture(params=["python", "native"])
+@pytest.fixture(params=["python", "native", "jax"])
 def valley(request):
     """Rosenbrock's function, from a start where it is 24.2."""
     if request.param == "python":
         return mo.Problem(rosen, [-1.2, 1], jac=rosen_der)
-    casadi = pytest.importorskip("casadi")
-    x = casadi.SX.sym("x", 2)
-    return mo.from_casadi(
-        {"x": x, "f": 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2}, x0=[-1.2, 1]
-    )
+
+    def fun(x):
+        return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    if request.param == "jax":
+        pytest.importorskip("jax")
+        problem = mo.from_jax(fun, [-1.2, 1])
+        mo.solve(problem)  # It compiles now, and not while a signal is on its way.
+        return problem
+    x = pytest.importorskip("casadi").SX.sym("x", 2)
+    return mo.from_casadi({"x": x, "f": fun(x)}, x0=[-1.2, 1])
 
 
 def assert_stopped_with_progress(result, status=mo.Status.INTERRUPTED):
@@ -71,6 +77,54 @@ def test_keyboard_interrupt_in_a_callback_keeps_the_best_point(inner):
 
     assert_stopped_with_progress(mo.solve(mo.Problem(fun, [-1.2, 1], jac=rosen_der), inner=inner))
     assert next(calls) == 16
+
+
+@pytest.mark.parametrize("squares", [False, True])
+def test_keyboard_interrupt_at_any_call_of_a_solve_by_differences(squares):
+    def solve(last):
+        calls = itertools.count(1)
+
+        def residuals(x):
+            if next(calls) == last:
+                raise KeyboardInterrupt
+            return np.array([10 * (x[1] - x[0] ** 2), 1 - x[0]])
+
+        fun = mo.SumOfSquares(residuals)
+        return mo.minimize(fun if squares else lambda x: fun(x), [-1.2, 1]), next(calls) - 1
+
+    whole, total = solve(0)
+    assert_solved(whole, x=[1, 1])
+    for last in range(3, total + 1):
+        result, calls = solve(last)
+        assert (result.status, calls) == (mo.Status.INTERRUPTED, last)
+        assert result.fun == pytest.approx(rosen(result.x), abs=1e-12)
+
+
+def test_keyboard_interrupt_while_a_solution_is_differentiated():
+    casadi = pytest.importorskip("casadi")
+
+    class Square(casadi.Callback):
+        interrupts = False
+
+        def eval(self, arguments):
+            if self.interrupts:
+                signal.raise_signal(signal.SIGINT)
+            return [arguments[0] ** 2]
+
+    square = Square()
+    square.construct("square", {"enable_fd": True})
+    x, p = casadi.MX.sym("x"), casadi.MX.sym("p")
+    problem = mo.from_casadi({"x": x, "p": p, "f": square(x - p)}, x0=0, p=1)
+    result = mo.solve(problem)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        square.interrupts = True
+        with pytest.raises(KeyboardInterrupt):
+            mo.sensitivity(problem, result)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    square.interrupts = False
+    assert mo.sensitivity(problem, result).jacobian() == pytest.approx(1, abs=1e-3)
 
 
 @posix

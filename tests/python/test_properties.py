@@ -1,6 +1,7 @@
 """Seeded random problems, built round a known solution."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
@@ -17,6 +18,8 @@ KINDS = [
     (mo.RotatedSecondOrder(), (4,)),
     (mo.PSD(), (3, 3)),
 ]
+INTERVALS = KINDS[:3]
+NONSYMMETRIC = [(mo.Exponential(), (2, 3)), (mo.Power(0.3), (2, 3)), (mo.Nonnegative(), (2,))]
 
 
 @dataclass
@@ -37,13 +40,13 @@ class Planted:
     -bend in the cone the problem is strictly convex, so that point is the only answer.
     """
 
-    def __init__(self, seed, convex=True):
+    def __init__(self, seed, convex=True, kinds=KINDS):
         random = np.random.default_rng(seed)
         n = int(random.integers(8, 14))
         self.solution, self.start = random.normal(size=(2, n))
         self.parts = []
-        for index in random.choice(len(KINDS), size=3, replace=False):
-            cone, shape = KINDS[index]
+        for index in random.choice(len(kinds), size=3, replace=False):
+            cone, shape = kinds[index]
             draws = random.normal(size=(n + 2, *shape))
             if isinstance(cone, mo.PSD):
                 draws = (draws + draws.swapaxes(1, 2)) / 2
@@ -129,6 +132,20 @@ def test_the_planted_solution_is_found(seed, inner, exact):
     assert planted.worst_residual(result) <= 1e-5
 
 
+@pytest.mark.parametrize("derivatives", [0, 1, 2])
+@pytest.mark.parametrize("kinds", [INTERVALS, NONSYMMETRIC], ids=["active set", "nonsymmetric"])
+@pytest.mark.parametrize("seed", range(5))
+def test_it_is_found_by_the_active_set_and_in_nonsymmetric_cones(seed, kinds, derivatives):
+    planted = Planted(seed, kinds=kinds)
+    problem = planted.problem(exact=derivatives == 2)
+    if derivatives == 0:
+        bare = [mo.Constraint(partial(planted.value, part), part.cone) for part in planted.parts]
+        problem = problem.replace(fun=planted.objective, constraints=bare)
+    result = mo.solve(problem, inner="active-set" if kinds is INTERVALS else "auto")
+    assert_solved(result, x=planted.solution, atol=2e-3)
+    assert planted.worst_residual(result) <= 1e-5
+
+
 @both_inners
 @pytest.mark.parametrize("seed", range(10, 18))
 def test_rescaling_and_reordering_leave_the_answer_alone(seed, inner):
@@ -154,7 +171,7 @@ def test_success_survives_an_independent_check_on_nonconvex_problems(method):
     assert successes >= 4
 
 
-@pytest.mark.parametrize(("cone", "shape"), KINDS, ids=str)
+@pytest.mark.parametrize(("cone", "shape"), KINDS + NONSYMMETRIC[:2], ids=str)
 def test_projections_satisfy_moreau_s_decomposition(cone, shape):
     for v in np.random.default_rng(0).normal(size=(20, *shape)):
         v = v + v.T if isinstance(cone, mo.PSD) else v
