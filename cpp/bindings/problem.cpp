@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <functional>
 #include <numeric>
-#include <string_view>
 
 #include "domain_edges.hpp"
 #include "driver/memory_limit.hpp"
 #include "linalg/cores.hpp"
+#include "linalg/hash.hpp"
 
 namespace meritopt::python {
 namespace {
@@ -30,12 +30,6 @@ py::tuple tuple_of(const Shape& shape) {
 }
 
 bool same_point(Input a, Input b) { return std::equal(a.begin(), a.end(), b.begin(), b.end()); }
-
-/// Stands in for a copy of x, which would count in a large solve's memory.
-std::size_t hash_of(Input x) {
-  const auto* bytes = reinterpret_cast<const char*>(x.data());
-  return std::hash<std::string_view>()({bytes, x.size() * sizeof(double)});
-}
 
 /// `x <= 1` in place of `1 - x` would read as 0 or 1, which an inequality always accepts.
 void refuse_truth_values(py::handle value, const std::string& name) {
@@ -204,7 +198,7 @@ void BoundProblem::bind_joint_objective() {
   problem_.objective = [this](Input x) { return evaluate_jointly(x); };
   problem_.gradient = [this](Input x, Output out) {
     const std::size_t count = remembered_.size();
-    const std::size_t hash = hash_of(x);
+    const std::uint64_t hash = hash_of(x);
     std::size_t age = 0;
     while (age < count && remembered_[(newest_ + count - age) % count].hash_of_x != hash) ++age;
     if (age == count) evaluate_jointly(x);

@@ -47,7 +47,8 @@ class BoundProblem {
   };
   /// For an objective that returns its gradient along with its value.
   struct Remembered {
-    std::optional<std::size_t> hash_of_x;
+    /// Stands in for a copy of x, which would count in a large solve's memory.
+    std::optional<std::uint64_t> hash_of_x;
     std::vector<double> gradient;
   };
 

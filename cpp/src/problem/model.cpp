@@ -5,6 +5,7 @@
 
 #include "cones/cone_model.hpp"
 #include "cones/product_cone.hpp"
+#include "linalg/hash.hpp"
 #include "problem/validate.hpp"
 
 namespace meritopt {

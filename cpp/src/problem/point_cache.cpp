@@ -1,8 +1,8 @@
 #include "problem/point_cache.hpp"
 
 #include <algorithm>
-#include <array>
-#include <cstring>
+
+#include "linalg/hash.hpp"
 
 namespace meritopt {
 namespace {
@@ -10,23 +10,7 @@ namespace {
 constexpr Index kBudget = 1 << 15;
 constexpr Index kMostPoints = 64;
 
-std::uint64_t mix(std::uint64_t hash, std::uint64_t bits) {
-  hash = (hash ^ bits) * 0x9e3779b97f4a7c15ULL;
-  return hash ^ (hash >> 32U);
-}
-
 }  // namespace
-
-std::uint64_t hash_of(Input values, std::uint64_t seed) {
-  // Four independent chains keep the multiplier busy.
-  std::array<std::uint64_t, 4> lanes{seed + 1, 2, 3, 4};
-  for (Index i = 0; i < values.size(); ++i) {
-    std::uint64_t bits = 0;
-    std::memcpy(&bits, &values[i], sizeof bits);
-    lanes[i % 4] = mix(lanes[i % 4], bits ^ (bits >> 32U));
-  }
-  return mix(mix(mix(mix(0, lanes[0]), lanes[1]), lanes[2]), lanes[3]);
-}
 
 void PointCache::assign(Index variables, Index first_size, Index second_size) {
   stride_ = variables + first_size + second_size;

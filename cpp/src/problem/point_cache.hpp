@@ -8,8 +8,6 @@
 
 namespace meritopt {
 
-std::uint64_t hash_of(Input values, std::uint64_t seed = 0);
-
 /// Maps x to two vectors. It holds as many points as fit in a fixed budget: none of a huge problem.
 class PointCache {
  public:

@@ -1,6 +1,7 @@
 #include "problem/squares.hpp"
 
 #include "linalg/dense.hpp"
+#include "linalg/hash.hpp"
 #include "problem/column_groups.hpp"
 
 namespace meritopt {

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "linalg/hash.hpp"
 #include "meritopt/problem.hpp"
 #include "problem/matrix_assembly.hpp"
 #include "problem/point_cache.hpp"

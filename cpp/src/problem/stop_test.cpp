@@ -1,6 +1,7 @@
 #include "problem/stop_test.hpp"
 
 #include "cones/cone_model.hpp"
+#include "linalg/hash.hpp"
 
 namespace meritopt {
 namespace {
