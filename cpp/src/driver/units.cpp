@@ -69,7 +69,9 @@ bool Units::ignored(const Workspace& work, Index j, double unit) const {
   const double start = work.problem.model().problem().x0[j];
   const double x = work.point.x[j] * unit_of(work.problem.scaling(), j);
   const bool linear = std::abs(slope - first_gradient_[j]) <= kSameSlope * std::abs(slope);
-  const bool unmoved = std::abs(x - start) < kSameSlope * std::abs(start);
+  // A variable may also end at its start because it belongs there, and then its slope has gone.
+  const bool unmoved = std::abs(x - start) < kSameSlope * std::abs(start) &&
+                       std::abs(slope) > work.stop.tolerance() * std::abs(first_gradient_[j]);
   return slope != 0 && (linear || unmoved) &&
          left > kUnbalanced * std::abs(work.point.gradient[j]) &&
          left * room(work, j) > kClearChange * unit * work.problem.scaling().objective;
