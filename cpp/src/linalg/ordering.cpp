@@ -214,8 +214,8 @@ std::vector<int> form_parts(EliminationTree& tree) {
   // The largest subtrees go first, each to the lightest part. The many small ones come in runs,
   // which keeps neighbours together.
   const auto large = [&](int j) { return work[j] > kRunShare * total; };
-  const auto small = std::stable_partition(roots.begin(), roots.end(), large);
-  std::stable_sort(roots.begin(), small, [&](int a, int b) { return work[a] > work[b]; });
+  const auto rank = [&](int j) { return std::pair(large(j) ? -work[j] : 0, j); };
+  std::sort(roots.begin(), roots.end(), [&](int a, int b) { return rank(a) < rank(b); });
   std::vector<int> place(n, kParts);
   std::array<double, kParts> load{};
   int part = 0;
