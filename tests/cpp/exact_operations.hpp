@@ -61,15 +61,16 @@ inline long double exact(meritopt::expressions::Op op, long double a, long doubl
     case Op::kLog1p: return std::log1p(a);
     case Op::kSin: return exact_wave(a, 0);
     case Op::kCos: return exact_wave(a, 1);
-    case Op::kTan: return std::tan(a);
-    case Op::kAsin: return std::asin(a);
-    case Op::kAcos: return std::acos(a);
+    // Some libraries lose digits near the poles and the edges of these, unless written so.
+    case Op::kTan: return exact_wave(a, 0) / exact_wave(a, 1);
+    case Op::kAsin: return std::atan2(a, std::sqrt((1 - a) * (1 + a)));
+    case Op::kAcos: return std::atan2(std::sqrt((1 - a) * (1 + a)), a);
     case Op::kAtan: return std::atan(a);
     case Op::kSinh: return std::sinh(a);
     case Op::kCosh: return std::cosh(a);
     case Op::kTanh: return std::tanh(a);
     case Op::kAsinh: return std::asinh(a);
-    case Op::kAcosh: return std::acosh(a);
+    case Op::kAcosh: return 2 * std::asinh(std::sqrt((a - 1) / 2));
     case Op::kAtanh: return std::atanh(a);
     case Op::kErf: return std::erf(a);
     case Op::kAbs: return std::fabs(a);

@@ -21,6 +21,15 @@ static inline double sin(double x) { return MERITOPT_C_FUNCTION(sin)(x); }
 static inline double cos(double x) { return MERITOPT_C_FUNCTION(cos)(x); }
 static inline double pow(double x, double y) { return MERITOPT_C_FUNCTION(pow)(x, y); }
 
+#ifdef __MINGW32__
+// MinGW's loses half its digits near 1, and Windows may have none.
+static inline double acosh(double x) {
+  return x >= 1 && x < 2 ? std::log1p(x - 1 + std::sqrt((x - 1) * (x + 1))) : std::acosh(x);
+}
+#else
+static inline double acosh(double x) { return std::acosh(x); }
+#endif
+
 }  // namespace meritopt::expressions::c_library
 
 #undef MERITOPT_C_FUNCTION

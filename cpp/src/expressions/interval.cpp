@@ -197,7 +197,7 @@ Interval enclose(Op op, Interval a, Interval b) {
     case Op::kCosh: return meet(rising(std::cosh, absolute(a), -1), {1, kEndless});
     case Op::kTanh: return meet(rising(std::tanh, a), kUnitRange);
     case Op::kAsinh: return rising(std::asinh, a);
-    case Op::kAcosh: return rising(std::acosh, meet(a, {1, kEndless}), 1);
+    case Op::kAcosh: return rising(c_library::acosh, meet(a, {1, kEndless}), 1);
     case Op::kAtanh:
       return a.lo < 1 && a.hi > -1 ? rising(std::atanh, meet(a, kUnitRange)) : kEmpty;
     case Op::kErf: return meet(rising(std::erf, a), kUnitRange);

@@ -129,7 +129,7 @@ void run(const Instruction* first, const Instruction* last, const Batch batch) {
       case code(Op::kCosh): rows.call(std::cosh); break;
       case code(Op::kTanh): rows.call(std::tanh); break;
       case code(Op::kAsinh): rows.call(std::asinh); break;
-      case code(Op::kAcosh): rows.call(std::acosh); break;
+      case code(Op::kAcosh): rows.call(c_library::acosh); break;
       case code(Op::kAtanh): rows.call(std::atanh); break;
       case code(Op::kErf): rows.call(std::erf); break;
       case code(Op::kFloor): rows.call(std::floor); break;
