@@ -9,6 +9,12 @@
 #include "kkt/limits.hpp"
 
 namespace meritopt {
+
+struct IndexRange {
+  Index begin;
+  Index end;
+};
+
 namespace {
 
 // With eliminated blocks, the matrix is stored dense once their Schur complement fills this share
@@ -17,19 +23,14 @@ constexpr double kDenseShare = 0.4;
 // Of each position while the pattern is analysed: its row, column, slot, value and graph entries.
 constexpr double kBytesPerPosition = 40;
 
-struct Range {
-  Index begin;
-  Index end;
-};
-
-void extend(std::vector<Range>& ranges, Range next) {
+void extend(std::vector<IndexRange>& ranges, IndexRange next) {
   if (next.begin == next.end) return;
   if (ranges.empty() || ranges.back().end != next.begin) return ranges.push_back(next);
   ranges.back().end = next.end;
 }
 
-std::vector<Range> entries_in(const Pattern& matrix, const std::vector<Range>& rows) {
-  std::vector<Range> entries;
+std::vector<IndexRange> entries_in(const Pattern& matrix, const std::vector<IndexRange>& rows) {
+  std::vector<IndexRange> entries;
   if (matrix.size() == 0 || rows.empty()) return entries;
   if (rows[0].begin == 0 && rows[0].end == matrix.rows) return {{0, matrix.size()}};
   for (int j = 0; j < matrix.columns; ++j) {
@@ -37,7 +38,7 @@ std::vector<Range> entries_in(const Pattern& matrix, const std::vector<Range>& r
     for (int k = matrix.start[j]; k < matrix.start[j + 1] && range != rows.end(); ++k) {
       const int i = matrix.row[k];
       if (range->end <= i) {
-        range = std::partition_point(range, rows.end(), [i](Range r) { return r.end <= i; });
+        range = std::partition_point(range, rows.end(), [i](IndexRange r) { return r.end <= i; });
       }
       if (range != rows.end() && range->begin <= i) extend(entries, {k, k + 1});
     }
@@ -60,8 +61,8 @@ struct KktSystem::State {
   // -1 for rows that take no part. Eliminated rows are not set.
   Eigen::VectorXi unknown_of_row;
   // The rows, and the Jacobian's entries, outside eliminated blocks: often a small share of all.
-  std::vector<Range> row_ranges;
-  std::vector<Range> entry_ranges;
+  std::vector<IndexRange> row_ranges;
+  std::vector<IndexRange> entry_ranges;
   std::vector<Row> row_kinds;
   Index kept_rows = 0;
   Index order = 0;
