@@ -10,16 +10,16 @@
 namespace meritopt {
 namespace {
 
-// The first nu. Curved cones need a larger one, to keep steps off their boundary, and a
-// warm start a small one, in proportion to its error.
+// The first nu, if nothing sizes it. Curved cones need at least this, to keep steps off their
+// boundary, and a warm start needs a small one, in proportion to its error.
 constexpr double kFirstNu = 0.1;
-// With many limits it is lower, so that the barrier's pull, nu times their number, is at most these
+// Where it can, it makes the barrier's pull, which is nu times the number of limits, equal to these
 // multiples of f's size: with rows, with only bounds, and in a warm start.
 constexpr double kPull = 1;
 constexpr double kPullInBox = 0.1;
 constexpr double kWarmPull = 1e-3;
 constexpr double kLeastFirstNu = 1e-6;
-constexpr double kLargestFirstConeNu = 10;
+constexpr double kLargestFirstNu = 10;
 constexpr double kLargestWarmNu = 1e-5;
 constexpr double kWarmNuPerError = 1e-2;
 // Then nu <- min(kNuShrink nu, nu^kNuPower). With no barrier, nu is only a tolerance.
@@ -141,11 +141,10 @@ class BarrierNewton final : public NewtonSolver {
           {kWarmNuPerError * residuals.scaled, kLargestWarmNu, nu_for_pull(task, kWarmPull)});
       nu = std::max(nu, final_nu(task));
     } else if (system_.has_cones()) {
-      nu = std::clamp(std::abs(task.point.objective) / system_.degree(), kFirstNu,
-                      kLargestFirstConeNu);
+      nu = std::clamp(std::abs(task.point.objective) / system_.degree(), kFirstNu, kLargestFirstNu);
     } else if (penalty.follows_multipliers) {
       nu = std::clamp(nu_for_pull(task, task.problem.rows() > 0 ? kPull : kPullInBox),
-                      kLeastFirstNu, kFirstNu);
+                      kLeastFirstNu, kLargestFirstNu);
     }
     if (!system_.start(task, start_, nu)) return false;
     system_.set_penalty(penalty, task.point);

@@ -104,7 +104,7 @@ void BarrierSystem::start_duals(InnerTask& task, Start start) {
       z_[k] = std::clamp(limits_.sign[k] * gradient_[limits_.stacked(k)], central,
                          kFirstDualSpread * central);
     } else {
-      z_[k] = std::min(std::min(1.0, kFirstDualPerNu * nu_), kFirstDualSpread * central);
+      z_[k] = std::min(kFirstDualPerNu * nu_, kFirstDualSpread * central);
       // This gives the first Hessian the inequalities' curvature.
       if (k >= limits_.on_variables) current_.y[limits_.index[k]] -= limits_.sign[k] * z_[k];
     }
