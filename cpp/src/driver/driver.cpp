@@ -303,6 +303,7 @@ void Driver::assign(const Problem& problem) {
   work_.penalty = remembered ? std::fmax(warm->history.penalty.back(), 0) : 0;
   plan_ = nullptr;
   state_ = {};
+  units_.forget();
   recorder_.begin(work_, scaler_, units_, options);
 }
 

@@ -52,8 +52,8 @@ bool differ(double a, double b) { return std::max(a / b, b / a) > kSameUnits; }
 
 void Units::begin(const Workspace& work, bool watch_slopes) {
   first_objective_ = work.point.objective;
-  const bool kept = watch_slopes && work.point.x.size() <= kLargestKeptGradient;
-  first_gradient_ = work.point.gradient.head(kept ? work.point.x.size() : 0);
+  watching_ = watch_slopes && work.point.x.size() <= kLargestKeptGradient;
+  first_gradient_ = work.point.gradient.head(watching_ ? work.point.x.size() : 0);
 }
 
 double Units::objective_unit(const Workspace& work) {
@@ -63,7 +63,7 @@ double Units::objective_unit(const Workspace& work) {
 }
 
 bool Units::ignored(const Workspace& work, Index j, double unit) const {
-  if (first_gradient_.size() == 0) return false;
+  if (!watching_) return false;
   const double slope = user_slope(work, j, work.point.gradient[j]);
   const double left = std::abs(work.spare.gradient[j]);
   const double start = work.problem.model().problem().x0[j];
@@ -79,7 +79,7 @@ bool Units::ignored(const Workspace& work, Index j, double unit) const {
 
 bool Units::flatter(const Workspace& work, const Residuals& residuals) const {
   const Evaluator& problem = work.problem;
-  if (first_gradient_.size() == 0 || problem.scaling().variables.size() == 0) return false;
+  if (!watching_ || problem.scaling().variables.size() == 0) return false;
   // The steps of differences rest on the units.
   const bool outgrown = problem.model().differenced() && !problem.affine_constraints() &&
                         max_abs(work.point.x) > kOutgrown;
@@ -87,7 +87,7 @@ bool Units::flatter(const Workspace& work, const Residuals& residuals) const {
 }
 
 bool Units::ignores_a_slope(Workspace& work) const {
-  if (first_gradient_.size() == 0) return false;
+  if (!watching_) return false;
   find_slopes(work);
   const double unit = objective_unit(work);
   for (Index j = 0; j < first_gradient_.size(); ++j) {
@@ -112,7 +112,7 @@ double Units::magnitude(const Workspace& work, Index j, double unit) const {
   double length = unit / user_slope(work, j, terms);
   if (ignored(work, j, unit))
     return std::max(std::abs(point.x[j]) * old, std::min(length, room(work, j) * old));
-  if (first_gradient_.size() > 0) {
+  if (watching_) {
     const double fall = std::max(unit, std::abs(user_objective(work) - first_objective_));
     length = std::fmin(length, fall / std::abs(first_gradient_[j]));
   }

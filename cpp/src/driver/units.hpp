@@ -10,6 +10,8 @@ namespace meritopt {
 
 class Units {
  public:
+  /// First of all, since a solve may be stopped before it gets to `begin`.
+  void forget() { watching_ = false; }
   /// At the differentiated start, before any scaling.
   void begin(const Workspace& work, bool watch_slopes);
 
@@ -31,6 +33,7 @@ class Units {
   /// In the user's units. The gradient is not kept for a large problem.
   double first_objective_ = 0;
   Vector first_gradient_;
+  bool watching_ = false;
   Vector magnitudes_;
   Scaling old_;
 };
