@@ -273,7 +273,8 @@ Facts Driver::facts() const {
   facts.warm = s.warm;
   facts.rescaling_pays =
       s.rescalable && !s.same_scaling && (!s.mark || recorder_.improved_since(*s.mark));
-  const bool open = recorder_.under_check() && (recorder_.flattered() || s.cut_short);
+  const bool doubted = recorder_.flattered() || (recorder_.promising() && !s.same_scaling);
+  const bool open = recorder_.under_check() && (doubted || s.cut_short);
   facts.unconfirmed = (facts.solved && recorder_.unconfirmed() && (facts.rescaling_pays || open)) ||
                       recorder_.above_feasible_point();
   if (plan_ == nullptr) return facts;

@@ -7,6 +7,8 @@
 namespace meritopt {
 namespace {
 
+// A solution that promises this many tolerances must pass again in new units.
+constexpr double kClearPromise = 100;
 // The history has room for this many iterations before it allocates.
 constexpr int kReservedIterations = 500;
 // Two solutions whose objectives differ by this many tolerances are different ones.
@@ -41,7 +43,7 @@ void Recorder::begin(Workspace& work, const Transform& transform, Units& units,
   options_ = &options;
   max_iterations_ = options.max_iterations;
   name("merit", "");
-  unconfirmed_ = flattered_ = false;
+  unconfirmed_ = flattered_ = promising_ = false;
   work_ = &work;
   const Model& model = work.problem.model();
   const std::vector<Constraint>& constraints = model.problem().constraints;
@@ -132,10 +134,11 @@ void Recorder::offer(const Residuals& residuals, bool certified) {
   result_.complementarity = residuals.complementarity;
   result_.algorithm = algorithm_;
   result_.inner = inner_;
-  unconfirmed_ = flattered_ = false;
+  unconfirmed_ = flattered_ = promising_ = false;
   margin_ = kInfinity;
   if (!certified || std::isnan(residuals.stationarity)) return;
   flattered_ = units_->flatter(*work_, residuals);
+  promising_ = std::min(residuals.promise, residuals.remainder) > kClearPromise * tolerance;
   unconfirmed_ = flattered_ || !work_->stop.confirmed(residuals) || units_->ignores_a_slope(*work_);
   const double noise = problem.model().objective_noise();
   margin_ = std::max(kProgress, 100 * tolerance) * Units::objective_unit(*work_) + 100 * noise +

@@ -47,6 +47,8 @@ class Recorder final : public Journal {
   bool under_check() const { return check_unit_ > 0; }
   /// Units::flatter of it.
   bool flattered() const { return flattered_; }
+  /// Whether its slopes promise a decrease of f that is far from negligible.
+  bool promising() const { return promising_; }
   /// Whether it passes, but some feasible point has been clearly lower.
   bool above_feasible_point() const;
   double violation() const { return violation_; }
@@ -82,6 +84,7 @@ class Recorder final : public Journal {
   const char* inner_ = "";
   bool unconfirmed_ = false;
   bool flattered_ = false;
+  bool promising_ = false;
   Result result_;
   Rank rank_ = Rank::kNone;
   // Of the best point. The score is what orders points of one rank.
