@@ -235,16 +235,19 @@ Ending Driver::explain_stall(const Ending& stall) {
   const Roughness found = roughness(problem, work_.point, work_.multipliers, work_.spare);
   if (found == Roughness::kKink)
     return {Outcome::kRough, "a function has a kink here, so no gradient vanishes"};
+  // Steps that still gain have not met the noise of the differences.
+  const bool gaining = stall.reason == kSlowProgress.reason;
   // Path following has a test of its own for rounding.
-  if (!plan_->problem.linear && work_.stop.confirmed(residuals) &&
+  if (!plan_->problem.linear && !(gaining && problem.model().differenced()) &&
+      work_.stop.confirmed(residuals) &&
       accept_within_rounding(problem, work_.stop, work_.point, work_.multipliers,
                              std::min(residuals.promise, residuals.remainder), work_.spare)) {
     recorder_.measure();
-    if (recorder_.solved()) return {Outcome::kConverged};
+    if (recorder_.solved()) return {Outcome::kConverged, "rounding hides any further gain"};
   }
   const bool noisy = problem.model().objective_noise() * problem.scaling().objective >
                      1e-4 * work_.stop.tolerance() * residuals.unit;
-  const bool explained = residuals.share_left < kNoisyShare && stall.reason != kSlowProgress.reason;
+  const bool explained = residuals.share_left < kNoisyShare && !gaining;
   if (!explained || (found == Roughness::kSmooth && !noisy)) return stall;
   return {Outcome::kRough, "noise or rounding in the functions hides any further gain"};
 }
@@ -273,9 +276,9 @@ Facts Driver::facts() const {
   facts.warm = s.warm;
   facts.rescaling_pays =
       s.rescalable && !s.same_scaling && (!s.mark || recorder_.improved_since(*s.mark));
-  const bool doubted = recorder_.flattered() || (recorder_.promising() && !s.same_scaling);
-  const bool open = recorder_.under_check() && (doubted || s.cut_short);
-  facts.unconfirmed = (facts.solved && recorder_.unconfirmed() && (facts.rescaling_pays || open)) ||
+  const Doubt doubt = recorder_.doubt();
+  const bool open = recorder_.under_check() && (doubt == Doubt::kGrave || s.cut_short);
+  facts.unconfirmed = (facts.solved && doubt != Doubt::kNone && (facts.rescaling_pays || open)) ||
                       recorder_.above_feasible_point();
   if (plan_ == nullptr) return facts;
   facts.convex_constraints = plan_->problem.convex_constraints;

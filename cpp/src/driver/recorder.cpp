@@ -7,8 +7,6 @@
 namespace meritopt {
 namespace {
 
-// A solution that promises this many tolerances must pass again in new units.
-constexpr double kClearPromise = 100;
 // The history has room for this many iterations before it allocates.
 constexpr int kReservedIterations = 500;
 // Two solutions whose objectives differ by this many tolerances are different ones.
@@ -43,7 +41,7 @@ void Recorder::begin(Workspace& work, const Transform& transform, Units& units,
   options_ = &options;
   max_iterations_ = options.max_iterations;
   name("merit", "");
-  unconfirmed_ = flattered_ = promising_ = false;
+  doubt_ = Doubt::kNone;
   work_ = &work;
   const Model& model = work.problem.model();
   const std::vector<Constraint>& constraints = model.problem().constraints;
@@ -106,8 +104,9 @@ void Recorder::offer(const Residuals& residuals, bool certified) {
     const bool feasible = rank >= Rank::kFeasible && residuals.scaled_infeasibility <= tolerance;
     const bool repaid =
         cost_ - objective_ > kRefutation * check_unit_ && residuals.violation < 0.5 * violation_;
-    better = certified ? flattered_ || repaid || cost <= cost_ + tolerance * check_unit_
-                       : feasible && cost < cost_ - kRefutation * check_unit_;
+    better = certified
+                 ? doubt_ == Doubt::kGrave || repaid || cost <= cost_ + tolerance * check_unit_
+                 : feasible && cost < cost_ - kRefutation * check_unit_;
   }
   if (std::max(residuals.violation, residuals.scaled_infeasibility) <= LowestFeasible::kViolation) {
     work_->problem.note_feasible(work_->point);
@@ -134,12 +133,10 @@ void Recorder::offer(const Residuals& residuals, bool certified) {
   result_.complementarity = residuals.complementarity;
   result_.algorithm = algorithm_;
   result_.inner = inner_;
-  unconfirmed_ = flattered_ = promising_ = false;
+  doubt_ = Doubt::kNone;
   margin_ = kInfinity;
   if (!certified || std::isnan(residuals.stationarity)) return;
-  flattered_ = units_->flatter(*work_, residuals);
-  promising_ = std::min(residuals.promise, residuals.remainder) > kClearPromise * tolerance;
-  unconfirmed_ = flattered_ || !work_->stop.confirmed(residuals) || units_->ignores_a_slope(*work_);
+  doubt_ = units_->doubt(*work_, residuals);
   const double noise = problem.model().objective_noise();
   margin_ = std::max(kProgress, 100 * tolerance) * Units::objective_unit(*work_) + 100 * noise +
             (cost - objective);

@@ -41,14 +41,9 @@ class Recorder final : public Journal {
   void keep_certificate(const Ending& proof);
 
   bool feasible() const { return rank_ >= Rank::kFeasible; }
-  /// Whether the best point passes the stop test, but may owe that to the scaling.
-  bool unconfirmed() const { return unconfirmed_; }
-  /// Whether it is being checked again, and no point has passed in the new units yet.
+  Doubt doubt() const { return doubt_; }
+  /// Whether the best point is being checked again, and no point has passed in the new units yet.
   bool under_check() const { return check_unit_ > 0; }
-  /// Units::flatter of it.
-  bool flattered() const { return flattered_; }
-  /// Whether its slopes promise a decrease of f that is far from negligible.
-  bool promising() const { return promising_; }
   /// Whether it passes, but some feasible point has been clearly lower.
   bool above_feasible_point() const;
   double violation() const { return violation_; }
@@ -82,9 +77,7 @@ class Recorder final : public Journal {
   int max_iterations_ = 0;
   const char* algorithm_ = "";
   const char* inner_ = "";
-  bool unconfirmed_ = false;
-  bool flattered_ = false;
-  bool promising_ = false;
+  Doubt doubt_ = Doubt::kNone;
   Result result_;
   Rank rank_ = Rank::kNone;
   // Of the best point. The score is what orders points of one rank.

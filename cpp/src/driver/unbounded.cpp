@@ -125,7 +125,7 @@ Ending Unboundedness::judge(const Ending& ending, const Parts& parts) {
   } else if (outcome == Outcome::kDiverged) {
     far = size >= kHugeVariable || (steep && (size >= kSteepRay * extent_ || ran_off(work)));
   } else if (outcome <= Outcome::kBadlyScaled && parts.recorder.feasible() &&
-             (!parts.recorder.solved() || parts.recorder.unconfirmed())) {
+             (!parts.recorder.solved() || parts.recorder.doubt() != Doubt::kNone)) {
     // Rescaling can take a solve further, until the spacing of the numbers exceeds 1.
     far = (parts.rescaled && ran_off(work)) ||
           size > (parts.rescalable ? std::max(1 / kRoundoff, kSteepRay * kFarOut * extent_)

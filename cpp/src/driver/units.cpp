@@ -7,6 +7,8 @@ namespace meritopt {
 namespace {
 
 constexpr Index kLargestKeptGradient = 10000;
+// Slopes that promise this many tolerances cast grave doubt on a solution.
+constexpr double kClearPromise = 100;
 // A share of the objective's unit that matters.
 constexpr double kClearChange = 1e-4;
 // An f that tends to zero would change by its own size for ever, so its unit is at least this share
@@ -75,6 +77,13 @@ bool Units::ignored(const Workspace& work, Index j, double unit) const {
   return slope != 0 && (linear || unmoved) &&
          left > kUnbalanced * std::abs(work.point.gradient[j]) &&
          left * room(work, j) > kClearChange * unit * work.problem.scaling().objective;
+}
+
+Doubt Units::doubt(Workspace& work, const Residuals& residuals) const {
+  const double promise = std::min(residuals.promise, residuals.remainder);
+  if (flatter(work, residuals) || promise > kClearPromise * work.stop.tolerance())
+    return Doubt::kGrave;
+  return !work.stop.confirmed(residuals) || ignores_a_slope(work) ? Doubt::kSlight : Doubt::kNone;
 }
 
 bool Units::flatter(const Workspace& work, const Residuals& residuals) const {

@@ -34,6 +34,8 @@ constexpr double kSwampedShare = 1e-4;
 constexpr double kSwampingNoise = 1e-7;
 constexpr double kBendShare = 1e-2;
 constexpr double kMostNoise = 1e-3;
+// A second difference above this share of a function and its gain is a leap.
+constexpr double kLeap = 1e-3;
 // Noise may shrink with the function, so it is measured again after a change by this factor.
 constexpr double kStaleNoise = 100;
 
@@ -69,6 +71,7 @@ void Differences::assign(const Problem& problem, Index outputs, const Sparsity* 
   sharp_ = measured_ = noisy_ = suspect_ = false;
   points_ = 0;
   slope_noise_ = bent_ = 0;
+  leaps_ = false;
   x_.resize(n);
   steps_.setZero(n);
   moves_.setZero(n);
@@ -206,10 +209,12 @@ bool Differences::fit(const Column& c) {
   return sum == 0;
 }
 
-// A second difference that is small, but does not fall with the step, is noise.
-bool Differences::shows_noise(Column& c) {
+// A second difference that is small, but does not fall with the step, is noise. That does not hold
+// for steps longer than the distance to a bound, where x log(x / (x + y)) looks the same.
+bool Differences::shows_noise(const Task& task, Column& c) {
   const double h = std::abs(c.near);
-  const bool shorter = h < 0.1 * std::exchange(c.last, h);
+  const double longer = std::exchange(c.last, h);
+  const bool shorter = h < 0.1 * longer && longer <= room(task, c.j);
   bool found = false;
   for_rows(c.j, [&](Index i) {
     const double second = std::abs(resolved_bend(i, c)) * h * h;
@@ -269,6 +274,22 @@ double Differences::better_step(const Task& task, const Column& c) {
   return std::min(std::max(best, kShortestStep * (x > 0 ? x : 1e-3 * largest)), longest);
 }
 
+// Beside a pole, no step may be short enough. The second difference of output 0 is then much of all
+// that it has gained. The second derivative itself may overflow there.
+bool Differences::leaps_in(const Column& c) const {
+  const double gain = (first_value_ - base_[0]) * (problem_->maximize ? -1 : 1);
+  const double value = std::abs(base_[0]);
+  // A function that vanishes, or has hardly moved, gives no size to compare with.
+  if (!sharp_ || std::min(gain, value) <= kLeap * std::max(gain, value)) return false;
+  const double ratio = c.far / c.near;
+  const double second =
+      std::abs(2 * ((far_[0] - base_[0]) / ratio - (near_[0] - base_[0])) / (ratio - 1));
+  // The pole itself may have been taken for noise.
+  const double least = kLeap * (gain + value);
+  return second > std::clamp(kResolved * noise(0), least, kResolved * least) &&
+         second < kResolved * (gain + value);
+}
+
 void Differences::finish(const Task& task, const Column& c, const Sink& sink) {
   const double x = task.x[c.j];
   const double length = std::min(size(task, c.j), lengths_[c.j]);
@@ -296,6 +317,7 @@ void Differences::finish(const Task& task, const Column& c, const Sink& sink) {
   }
   if (c.near == 0 || first_output_ > 0 || sparse_) return;
   bent_ = std::max(bent_, std::abs(resolved_bend(0, c)) * x * x);
+  leaps_ = leaps_ || leaps_in(c);
   // On a bound the slope only has to have the right sign, unless it is lost in the noise too.
   // Between bounds closer than the step, a slope of either sign is a bound's multiplier.
   const double noise = std::max(measured_noise_[0], 0.25 * kRoundoff * std::abs(base_[0]));
@@ -341,7 +363,7 @@ void Differences::take_group(const Task& task, const Sink& sink) {
         if (c.flipped) c.step /= kTooShort;
         c.flipped = !c.flipped;
         set_all(c, kNaN);
-      } else if (sharp_ && shows_noise(c) && !c.done) {
+      } else if (sharp_ && shows_noise(task, c) && !c.done) {
         lengths_[c.j] = kInfinity;
         steps_[c.j] = 0;
         c.step = first_step(task, c.j);
@@ -369,6 +391,7 @@ bool Differences::take(const Task& task, const Sink& sink) {
   if (points_ == 0) first_value_ = base_[0];
   rounded_.setZero();
   slope_noise_ = bent_ = 0;
+  leaps_ = false;
   for (Vector* v : {&next_terms_, &next_reach_, &expected_, &expected_size_}) v->setZero();
   for (Index g = 0; g < (sparse_ ? groups_.columns : x_.size()); ++g) {
     columns_.clear();

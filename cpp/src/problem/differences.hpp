@@ -50,6 +50,8 @@ class Differences {
   double noise(Index output) const;
   /// How far noise alone can have moved the last derivatives of output 0.
   double slope_noise() const { return slope_noise_; }
+  /// Whether output 0 leaps within the shortest step that was found, so that its slope is unknown.
+  bool leaps() const { return leaps_; }
   /// Whether output 0 is mostly a constant, whose rounding leaves too few digits of the rest to
   /// tell a minimum from a narrow valley.
   bool swamped() const;
@@ -82,8 +84,9 @@ class Differences {
   void place_nodes(Column& column) const;
   void sample(const Task& task, double Column::* offset, Vector& outputs);
   bool fit(const Column& column);
-  bool shows_noise(Column& column);
+  bool shows_noise(const Task& task, Column& column);
   double better_step(const Task& task, const Column& column);
+  bool leaps_in(const Column& column) const;
   void take_group(const Task& task, const Sink& sink);
   void finish(const Task& task, const Column& column, const Sink& sink);
 
@@ -112,6 +115,7 @@ class Differences {
   Vector moves_;
   /// The most that a bend would change output 0 over its variable's value, at the last point.
   double bent_ = 0;
+  bool leaps_ = false;
   /// 1 for each variable that the function may round, and 0 for the others.
   Vector rounded_;
   // For each output: its extremes so far, its measured noise, its magnitude then and whether that

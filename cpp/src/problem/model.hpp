@@ -72,6 +72,8 @@ class Model {
   double objective_noise() const;
   /// Differences::swamped of f. False if f is not differenced.
   bool swamped() const;
+  /// Differences::leaps of the objective.
+  bool leaps() const;
   /// Differences::curvatures of f. Empty if f is not differenced.
   Input objective_curvatures() const;
 

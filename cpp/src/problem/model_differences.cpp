@@ -95,6 +95,11 @@ bool Model::swamped() const {
   return differences != nullptr && differences->swamped();
 }
 
+bool Model::leaps() const {
+  const Differences* differences = objective_differences();
+  return differences != nullptr && differences->leaps();
+}
+
 Input Model::objective_curvatures() const {
   const Differences* differences = objective_differences();
   return differences != nullptr ? Input(differences->curvatures()) : Input();

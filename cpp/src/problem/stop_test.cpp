@@ -31,6 +31,11 @@ constexpr double kTouching = 1e-2;
 constexpr double kNoisyShare = 1e-2;
 // A scaled peak below this is itself noise: f does not depend on that variable.
 constexpr double kNoSlope = 1e-9;
+// A slope is unbalanced above the first share of its peak, and matters if it would change f by the
+// second share of its unit. A tolerance above the third loosens both in proportion.
+constexpr double kUnbalancedShare = 1e-3;
+constexpr double kClearGain = 1e-4;
+constexpr double kUsualTolerance = 1e-6;
 constexpr Index kMostWatchedSlopes = 10000;
 // A violation is rounding up to this multiple of its row's terms.
 constexpr double kRowRounding = 8 * kRoundoff;
@@ -69,6 +74,8 @@ struct StopTest::Sums {
   /// The most that f can gain by the move of one variable: over its size, and to a near bound.
   double gain = 0;
   double gain_to_bound = 0;
+  /// `gain`, with no size for a variable at zero.
+  double bare_gain = 0;
 };
 
 void StopTest::assign(Evaluator& problem, double tolerance, bool warm) {
@@ -79,6 +86,7 @@ void StopTest::assign(Evaluator& problem, double tolerance, bool warm) {
   warm_ = warm;
   lowest_ = kInfinity;
   highest_ = -kInfinity;
+  first_slope_ = kNaN;
   rescale();
   scaled();
   gradient_.resize(problem.variables());
@@ -106,12 +114,14 @@ void StopTest::assign(Evaluator& problem, double tolerance, bool warm) {
 }
 
 void StopTest::scaled() {
+  rescaled_ = false;
   first_factors_.resize(problem_->rows());
   for (const ConeSet::Block& block : problem_->cones().blocks())
     first_factors_(judged_rows(block)) = problem_->scaling().rows(judged_rows(block));
 }
 
 void StopTest::rescale() {
+  rescaled_ = true;
   horizon_ = kInfinity;
   inside_ = {};
   voucher_ = {};
@@ -128,7 +138,17 @@ void StopTest::observe(const Point& point) {
   const double objective = point.objective / problem_->scaling().objective;
   lowest_ = std::min(lowest_, objective);
   highest_ = std::max(highest_, objective);
-  if (point.derivative_stamp != 0) note_slopes(point);
+  if (point.derivative_stamp == 0) return;
+  note_slopes(point);
+  if (std::isnan(first_slope_)) first_slope_ = steepest_user_slope(point);
+}
+
+double StopTest::steepest_user_slope(const Point& point) const {
+  const Scaling& scaling = problem_->scaling();
+  const double slope = scaling.variables.size() > 0
+                           ? max_abs(point.gradient.cwiseQuotient(scaling.variables))
+                           : max_abs(point.gradient);
+  return slope / scaling.objective;
 }
 
 // A warm start has not come far, so its range says nothing.
@@ -140,7 +160,9 @@ double StopTest::range() const {
 double StopTest::unit(const Point& point) const {
   const double size = std::abs(point.objective);
   const double moved = warm_ ? size : (highest_ - lowest_) * problem_->scaling().objective;
-  const double steepest = std::max(kSteepest, moved);
+  // A later scaling makes a pole's slope look ordinary, but f has then not changed to match it.
+  const double steepest =
+      rescaled_ && moved > 0 ? kSteepest * std::max(moved, size) : std::max(kSteepest, moved);
   double terms = 0;
   for (Index j = 0; j < point.x.size(); ++j) {
     const double x = point.x[j];
@@ -302,6 +324,7 @@ void StopTest::measure_variables(const Point& point, Output gradient, bool keep_
         std::max(r.scaled, slack < 1 ? complementarity_of(slope / sums.scaled, slack)
                                      : slope * std::max(1 / sums.scaled, relative_weight * size));
     sums.gain = std::max(sums.gain, slope * std::min(slack, size + kLeastSize));
+    sums.bare_gain = std::max(sums.bare_gain, slope * std::min(slack, size));
     if (slack <= std::max(1.0, size)) {
       sums.gap += slope * slack;
       if (held) sums.products += slope * slack;
@@ -311,6 +334,52 @@ void StopTest::measure_variables(const Point& point, Output gradient, bool keep_
     }
   }
   if (linear_matrices_) r.stationarity = std::max(r.stationarity, kNormWeight * std::sqrt(squares));
+}
+
+// A unit that is far too small hides any slope, and a steep variable hides the others in the user's
+// units. A variable's own peak has neither fault.
+void StopTest::measure_balance(const Point& point, Input gradient, Residuals& r) const {
+  const Scaling& scaling = problem_->scaling();
+  if (scaling.variables.size() == 0 || warm_ || problem_->affine()) return;
+  const std::vector<double>& start = problem_->model().problem().x0;
+  const double least_peak = problem_->model().differenced() ? kNoSlope : 0;
+  const double clear_gain = kClearGain * std::max(r.unit, kLeastRange * r.range);
+  for (Index j = 0; j < peaks_.size(); ++j) {
+    const double x = point.x[j];
+    const double slope = std::abs(gradient[j]);
+    const double peak = peaks_[j] * scaling.variables[j] * scaling.objective;
+    if (peak <= least_peak || slope == 0) continue;
+    double room = gradient[j] > 0 ? x - problem_->lower()[j] : problem_->upper()[j] - x;
+    if (room == kInfinity)
+      room = std::max({1.0, std::abs(x), std::abs(start[j]) / scaling.variables[j]});
+    const double excess = std::min(slope / (kUnbalancedShare * peak), slope * room / clear_gain);
+    r.imbalance = std::max(r.imbalance, excess * std::min(tolerance_, kUsualTolerance));
+  }
+}
+
+// Beside a pole, the slope is so steep that it hides all others, and the limit so near that it
+// seems reached. Yet the rest of the way would change f by much of all that it has changed.
+void StopTest::measure_pole(const Point& point, const Sums& sums, Residuals& r) const {
+  if (problem_->model().leaps()) r.imbalance = std::max(r.imbalance, 1.0);
+  const Scaling& scaling = problem_->scaling();
+  const bool grown = sums.user > scaling.objective * std::max(1.0, kSteepest * first_slope_);
+  if (warm_ || problem_->affine() || !grown) return;
+  // Other iterates may have been far nearer to the pole, which has inflated the unit.
+  const double fall = highest_ * scaling.objective - point.objective;
+  double change = 2 * fall > std::abs(point.objective) ? fall : std::max(r.unit, fall);
+  double steepness = 0;
+  const std::vector<double>& start = problem_->model().problem().x0;
+  for (Index j = 0; j < point.x.size(); ++j) {
+    const double x = point.x[j];
+    const double unit = scaling.variables.size() > 0 ? scaling.variables[j] : 1;
+    const double slope = std::abs(point.gradient[j]);
+    const double room = std::min(x - problem_->lower()[j], problem_->upper()[j] - x);
+    change = std::max(change, slope * std::min(std::abs(x), room));
+    steepness = std::max(steepness, slope * std::abs(x - start[j] / unit));
+  }
+  if (!(change > 0 && steepness > kSteepest * change)) return;
+  const double excess = std::max(sums.bare_gain, sums.products) / (kClearGain * change);
+  r.imbalance = std::max(r.imbalance, excess * std::min(tolerance_, kUsualTolerance));
 }
 
 void StopTest::measure_rows(const Point& point, Input multipliers, Sums& sums, Residuals& r) const {
@@ -361,13 +430,13 @@ Residuals StopTest::measure(const Point& point, Input multipliers, Output bound_
   const double steepest = max_abs(point.gradient);
   Sums sums;
   sums.scaled = std::max(1.0, steepest);
-  sums.user =
-      std::max(scaling.objective, scaling.variables.size() > 0
-                                      ? max_abs(point.gradient.cwiseQuotient(scaling.variables))
-                                      : steepest);
+  sums.user = scaling.objective * std::max(1.0, steepest_user_slope(point));
   r.stationarity = problem_->model().gradient_noise() * scaling.objective / sums.user;
   r.complementarity = 0;
   r.scaled = r.scaled_infeasibility;
+  r.unit = unit(point);
+  r.range = range();
+  measure_balance(point, gradient, r);
   measure_variables(point, gradient, !bound_multipliers.empty(), sums, r);
   const double bound_products = sums.products;
   measure_rows(point, multipliers, sums, r);
@@ -384,11 +453,10 @@ Residuals StopTest::measure(const Point& point, Input multipliers, Output bound_
   r.scaled =
       std::max(r.scaled, sums.products / std::max(std::min(1.0, scaling.objective), objective));
 
-  r.unit = unit(point);
-  r.range = range();
   if (r.debt > 0 && r.debt <= tolerance_ * r.unit)
     r.violation = std::min(r.violation, r.harmless_violation);
-  r.scaled = std::max(r.scaled, r.violation);
+  measure_pole(point, sums, r);
+  r.scaled = std::max({r.scaled, r.violation, r.imbalance});
   const double gap = sums.products - bound_products + sums.gain_to_bound;
   r.promise = steepest == 0 ? 0 : std::max(kSlopeWeight * sums.gain, kGapWeight * gap) / r.unit;
   r.remainder = objective == 0 && r.range == 0 ? kInfinity : (objective + r.debt) / r.range;

@@ -38,10 +38,14 @@ struct Residuals {
   double bare_violation = 0;
   /// The largest slope that fails in the user's units, as a share of its variable's peak.
   double share_left = 0;
+  /// Of the slopes that have room to change f, the largest share of its variable's peak, weighted
+  /// to compare with the tolerance. It is 0 unless the variables' units were guessed, or the point
+  /// is beside a pole. Nothing vouches for it.
+  double imbalance = 0;
   /// In the user's units, and relative to nothing. It is only reported.
   double largest_violation = kNaN;
 
-  double worst() const { return std::max({violation, stationarity, complementarity}); }
+  double worst() const { return std::max({violation, stationarity, complementarity, imbalance}); }
 };
 
 class StopTest {
@@ -92,8 +96,11 @@ class StopTest {
   struct Sums;
   void find_reach(const Point& point);
   void note_slopes(const Point& point);
+  double steepest_user_slope(const Point& point) const;
   void measure_variables(const Point& point, Output gradient, bool keep_z, Sums& sums,
                          Residuals& r) const;
+  void measure_balance(const Point& point, Input gradient, Residuals& r) const;
+  void measure_pole(const Point& point, const Sums& sums, Residuals& r) const;
   void measure_rows(const Point& point, Input multipliers, Sums& sums, Residuals& r) const;
   void apply_voucher(const Point& point, Residuals& r) const;
 
@@ -103,11 +110,14 @@ class StopTest {
   /// Whether the constraints are affine and one of them is PSD.
   bool linear_matrices_ = false;
   bool warm_ = false;
+  bool rescaled_ = false;
   double horizon_ = kInfinity;
   double horizon_objective_ = 0;
   /// The extremes of f so far, in the user's units.
   double lowest_ = 0;
   double highest_ = 0;
+  /// The steepest slope of f at the start, in the user's units.
+  double first_slope_ = kNaN;
   struct Voucher {
     std::uint64_t point = 0;
     double promise = kInfinity;

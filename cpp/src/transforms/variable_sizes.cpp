@@ -17,8 +17,11 @@ constexpr Index kMostProbed = 300;
 constexpr double kSensitive = 1e-3;
 // A length is right if some function changes over it by its own size, within this factor.
 constexpr double kNear = 30;
+// Below this, a value may be mostly the rounding of terms of size 1.
+constexpr double kRoundedValue = 1e-12;
 constexpr int kMostProbes = 8;
 constexpr int kMostSizingPasses = 4;
+constexpr int kMostAnchoringSweeps = 20;
 
 bool is_moderate_size(double size) { return size <= kModerate && size >= 1 / kModerate; }
 
@@ -46,6 +49,18 @@ void for_slopes(const Evaluator& problem, const Point& point, Index j, const Vis
   }
 }
 
+// Whether values at x, x / 2 and x / 4 are those of a power of x, with no constant beside `terms`.
+bool tends_to_zero(double whole, double half, double quarter, double terms) {
+  if (std::max({std::abs(whole), std::abs(half), std::abs(quarter)}) <= kSensitive * terms)
+    return true;
+  const double first = half / whole;
+  const double second = quarter / whole;
+  // log(1 + x) falls in uneven steps where x is near the rounding of 1.
+  if (std::abs(whole) < kRoundedValue) return std::abs(second) < 0.4;
+  return std::abs(first) < 0.75 &&
+         std::abs(second - first * first) <= kSensitive * (1 - 2 * first + second);
+}
+
 }  // namespace
 
 double power_of_two(double value) {
@@ -69,9 +84,83 @@ void VariableSizes::size_functions(const Evaluator& problem, const Point& point)
       functions_[i] = std::max(functions_[i], slope * sizes_[j]);
     });
   }
+  for (Index i = 0; i < hollow_.size(); ++i) {
+    if (functions_[i] <= kNear * hollow_[i]) functions_[i] = 0;
+  }
   for (const auto& [kind, offset, size] : problem.cones().blocks()) {
     auto block = functions_.segment(offset, size);
     if (!model_of(kind).separable()) block.setConstant(block.maxCoeff());
+  }
+}
+
+bool VariableSizes::is_small(const Evaluator& problem, Index j) const {
+  return sizes_[j] > 0 && sizes_[j] < 1 / kModerate && width_of(problem, j) >= 1 / kModerate;
+}
+
+// A function is hollow if it has no limit but zero, and shrinks with the small starts. Its size is
+// then theirs, and cannot show that they are more than rounded zeros, such as sin(pi).
+void VariableSizes::find_hollow_functions(Evaluator& problem, const Point& point, Point& spare) {
+  const Index n = sizes_.size();
+  const Index m = problem.rows();
+  bool any = false;
+  for (Index j = 0; j < n && m > 0; ++j) any = any || is_small(problem, j);
+  if (!any) return;
+  // The functions with the small starts whole, halved and quartered. Going nearer to zero could
+  // overflow in them.
+  Matrix values(m + 1, 3);
+  values.col(0) << point.values, point.objective;
+  problem.prepare(spare);
+  spare.x = point.x;
+  for (Index k = 1; k < values.cols(); ++k) {
+    for (Index j = 0; j < n; ++j) spare.x[j] /= is_small(problem, j) ? 2 : 1;
+    if (!problem.evaluate(spare)) return;
+    values.col(k) << spare.values, spare.objective;
+  }
+  Vector terms = values.col(0).cwiseAbs();
+  for (Index j = 0; j < n; ++j) {
+    if (!is_small(problem, j)) continue;
+    for_slopes(problem, point, j, [&](Index i, double slope) { terms[i] += slope * sizes_[j]; });
+  }
+  const auto no_size = [](double limit) { return limit == 0 || std::isinf(limit); };
+  hollow_.setZero(m + 1);
+  for (Index i = 0; i <= m; ++i) {
+    const ProductCone& cones = problem.cones();
+    const bool limited = i < m && !(no_size(cones.lower()[i]) && no_size(cones.upper()[i]));
+    if (!limited && functions_[i] <= kNear * terms[i] &&
+        tends_to_zero(values(i, 0), values(i, 1), values(i, 2), terms[i])) {
+      hollow_[i] = functions_[i];
+    }
+  }
+}
+
+// A small start is a size if a function that is not hollow notices it. The hollow functions that
+// notice it then have a size too.
+void VariableSizes::drop_rounded_zeros(const Evaluator& problem, const Point& point) {
+  const Index n = sizes_.size();
+  const auto noticed = [&](Index j) {
+    bool found = false;
+    for_slopes(problem, point, j, [&](Index i, double slope) {
+      const bool hollow = i < hollow_.size() && hollow_[i] > 0;
+      found = found ||
+              (!hollow && functions_[i] > 0 && slope * sizes_[j] >= kSensitive * functions_[i]);
+    });
+    return found;
+  };
+  bool changed = hollow_.size() > 0;
+  for (int sweep = 0; changed && sweep < kMostAnchoringSweeps; ++sweep) {
+    changed = false;
+    for (Index k = 0; k < n; ++k) {
+      const Index j = sweep % 2 == 0 ? k : n - 1 - k;
+      if (!is_small(problem, j) || !noticed(j)) continue;
+      for_slopes(problem, point, j, [&](Index i, double slope) {
+        if (hollow_[i] == 0 || slope * sizes_[j] < kSensitive * hollow_[i]) return;
+        hollow_[i] = 0;
+        changed = true;
+      });
+    }
+  }
+  for (Index j = 0; j < n; ++j) {
+    if (is_small(problem, j) && !noticed(j)) sizes_[j] = 0;
   }
 }
 
@@ -117,7 +206,8 @@ double VariableSizes::length_by_values(Evaluator& problem, const Point& point, P
 void VariableSizes::size_the_rest(Evaluator& problem, const Point& point, Point& spare) {
   const Index n = sizes_.size();
   const bool probing = n <= kMostProbed;
-  for (int pass = 0; pass < (probing ? kMostSizingPasses : 1) && sizes_.minCoeff() == 0; ++pass) {
+  const bool spreading = probing || (hollow_.array() > 0).any();
+  for (int pass = 0; pass < (spreading ? kMostSizingPasses : 1) && sizes_.minCoeff() == 0; ++pass) {
     size_functions(problem, point);
     if (probing && functions_.maxCoeff() == 0 && max_abs(point.gradient) > 0) {
       // Nothing has a size, so the variable with the steepest slope lends its own.
@@ -168,11 +258,10 @@ bool VariableSizes::measure(Evaluator& problem, Point& point, Point& spare) {
   problem.model().set_typical(sizes_);
   if (!problem.differentiate(point)) return false;
   for (Index j = 0; j < n; ++j) sizes_[j] = stated_size(problem, point, j);
+  hollow_.resize(0);
   size_functions(problem, point);
-  for (Index j = 0; j < n; ++j) {
-    const bool small = sizes_[j] < 1 / kModerate && width_of(problem, j) >= 1 / kModerate;
-    if (small && kSensitive * length_by_slopes(problem, point, j) > sizes_[j]) sizes_[j] = 0;
-  }
+  find_hollow_functions(problem, point, spare);
+  drop_rounded_zeros(problem, point);
   size_the_rest(problem, point, spare);
   if (problem.affine() && problem.cones().has_matrices()) functions_.resize(0);
 

@@ -19,6 +19,9 @@ class VariableSizes {
 
  private:
   void size_functions(const Evaluator& problem, const Point& point);
+  bool is_small(const Evaluator& problem, Index j) const;
+  void find_hollow_functions(Evaluator& problem, const Point& point, Point& spare);
+  void drop_rounded_zeros(const Evaluator& problem, const Point& point);
   double length_by_slopes(const Evaluator& problem, const Point& point, Index j) const;
   double length_by_values(Evaluator& problem, const Point& point, Point& spare, Index j,
                           double guess) const;
@@ -29,6 +32,8 @@ class VariableSizes {
   Vector sizes_;
   /// The size of each row, and last of f: its value, its limit or its largest term.
   Vector functions_;
+  /// The size of each function that has it from rounded zeros alone, and else 0. May be empty.
+  Vector hollow_;
 };
 
 /// The nearest power of two, between 1e-120 and 1e120.

@@ -62,11 +62,13 @@ class ActiveSetSolver final : public InnerSolver {
   }
 
   // The fall that the model predicts, relative to the objective's unit. Where f tends to zero, all
-  // of it is predicted to go, and the length of the step counts instead.
+  // of it is predicted to go, and the length of the step counts instead. One that is clearly
+  // negative falls away from zero, as it does by short steps into a pole.
   double model_promise(const InnerTask& task, const Residuals& r) const {
     if (search_.restrained()) return kInfinity;
     const double fall = search_.predicted() / std::max(r.unit, 1e-300);
-    const bool vanishing = search_.predicted() > 0.1 * std::abs(task.point.objective);
+    const double f = task.point.objective;
+    const bool vanishing = search_.predicted() > 0.1 * std::abs(f) && f > -1e-2 * r.unit;
     return std::min(fall / 1e-4, vanishing ? search_.length() : kInfinity);
   }
 
