@@ -1,6 +1,5 @@
 """Objectives that fall without limit towards a point that the constraints allow."""
 
-import casadi
 import numpy as np
 import pytest
 
@@ -47,6 +46,7 @@ def test_a_pole_along_an_equality_without_derivatives(pole, start):
 @each_pole
 @each_start
 def test_a_pole_along_an_equality_with_hessians(pole, start):
+    casadi = pytest.importorskip("casadi")
     x = casadi.SX.sym("x", 2)
     # The slope in x[0] is positive all along the line, so there is no local minimum.
     nlp = {"x": x, "f": pole(x[0]) + (x[1] - 2) ** 2, "g": x[0] + x[1]}

@@ -1,6 +1,5 @@
 """Starts with entries such as sin(pi), which are tiny but say nothing about a variable's unit."""
 
-import casadi
 import numpy as np
 import pytest
 from scipy.special import xlogy
@@ -15,6 +14,7 @@ def solve(route, objective, equalities, start):
     if route == "differences":
         rows = {"type": "eq", "fun": lambda v: np.array(equalities(v))}
         return mo.minimize(objective, start, constraints=rows)
+    casadi = pytest.importorskip("casadi")
     x = casadi.SX.sym("x", len(start))
     nlp = {"x": x, "f": objective(x), "g": casadi.vertcat(*equalities(x))}
     return mo.solve(mo.from_casadi(nlp, x0=start, lbg=0, ubg=0))
